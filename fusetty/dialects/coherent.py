@@ -1,0 +1,33 @@
+"""COHERENT's termio."""
+
+from fusetty import abi
+from fusetty.dialects.dialect import NEW_PTY, Dialect, Extra, WhenFull
+from fusetty.settings import Settings
+
+_ABSENT = dict.fromkeys((abi.VSUSP, abi.VREPRINT, abi.VDISCARD, abi.VWERASE, abi.VLNEXT), 0)
+_DEFAULTS = (
+    Settings(cflag=abi.CS8 | abi.CREAD | abi.HUPCL, cc=NEW_PTY.cc)
+    .with_chars({abi.VERASE: 0x08, abi.VEOL: 0x0A, **_ABSENT})
+    .with_speed(300)
+)
+
+DIALECT = Dialect(
+    "coherent",
+    serial_defaults=_DEFAULTS,
+    pty_defaults=_DEFAULTS,
+    extras=Extra.DELAYS | Extra.XCASE,
+    input_limit=255,
+    when_full=WhenFull.DISCARD_ALL,
+    flow_margin=64,
+    largest_min=255,
+    off_char=0o377,
+    fixed_start_stop=True,
+    iuclc_needs_iexten=False,
+    backslash_escapes=True,
+    xcase_symbols=True,
+    erase_by_keystroke=True,
+    top_speed=38400,
+    termio_shares_slots=True,
+    signals_whole_session=True,
+    any_open_takes_control=True,
+)

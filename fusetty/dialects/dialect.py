@@ -1,0 +1,113 @@
+"""What a profile can say. Every default is Linux's answer."""
+
+import enum
+from dataclasses import dataclass
+
+from fusetty import abi
+from fusetty.settings import Settings
+
+
+class WhenFull(enum.Enum):
+    """What becomes of input that finds the queue full."""
+
+    OVERWRITE = enum.auto()  # it replaces the end of an unfinished line; other input waits
+    DROP = enum.auto()  # canonical input is dropped; raw input waits
+    DISCARD_ALL = enum.auto()  # the whole queue is thrown away
+
+
+class Extra(enum.Flag):
+    """Flags, characters and ioctls that Linux ignores or lacks."""
+
+    NONE = 0
+    CIBAUD = enum.auto()
+    DEFECHO = enum.auto()
+    DELAYS = enum.auto()
+    DISCARD = enum.auto()
+    DSUSP = enum.auto()
+    FIOSNBIO = enum.auto()
+    IMAXBEL = enum.auto()
+    LOBLK = enum.auto()
+    ONOEOT = enum.auto()
+    PENDIN = enum.auto()
+    SGTTY = enum.auto()
+    STATUS = enum.auto()
+    SWTCH = enum.auto()
+    XCASE = enum.auto()
+
+
+_CHARS = {
+    abi.VINTR: 0x03,
+    abi.VQUIT: 0x1C,
+    abi.VERASE: 0x7F,
+    abi.VKILL: 0x15,
+    abi.VEOF: 0x04,
+    abi.VMIN: 1,
+    abi.VSTART: 0x11,
+    abi.VSTOP: 0x13,
+    abi.VSUSP: 0x1A,
+    abi.VREPRINT: 0x12,
+    abi.VDISCARD: 0x0F,
+    abi.VWERASE: 0x17,
+    abi.VLNEXT: 0x16,
+}
+_ECHOING = abi.ECHO | abi.ECHOE | abi.ECHOK | abi.ECHOCTL | abi.ECHOKE
+NEW_PTY = (
+    Settings(
+        iflag=abi.ICRNL | abi.IXON,
+        oflag=abi.OPOST | abi.ONLCR,
+        cflag=abi.CS8 | abi.CREAD,
+        lflag=abi.ISIG | abi.ICANON | abi.IEXTEN | _ECHOING,
+    )
+    .with_chars(_CHARS)
+    .with_speed(38400)
+)
+NEW_SERIAL_PORT = NEW_PTY.with_flag("cflag", abi.HUPCL | abi.CLOCAL, True).with_speed(9600)
+
+
+@dataclass(frozen=True, eq=False)
+class Dialect:
+    name: str
+    serial_defaults: Settings = NEW_SERIAL_PORT
+    pty_defaults: Settings = NEW_PTY  # consoles too
+    extras: Extra = Extra.NONE
+
+    # Input
+    input_limit: int = 4095  # unread bytes that the discipline holds
+    when_full: WhenFull = WhenFull.OVERWRITE
+    flow_margin: int = 128  # throttle below this much room; release at this many readable
+    largest_min: int = 64  # a read with a larger MIN returns this many bytes
+    off_char: int = 0  # switches a control character off, as 0 always does
+    fixed_start_stop: bool = False
+    iuclc_needs_iexten: bool = True
+    iexten_needs_icanon: bool = True  # for LNEXT and REPRINT
+    backslash_escapes: bool = False  # before ERASE, KILL and EOF
+    xcase_folds: bool = False  # XCASE implies IUCLC and OLCUC
+    xcase_symbols: bool = False  # XCASE also spells ` | ~ { } and \
+
+    # Echo
+    always_echoctl: bool = False
+    no_caret: bytes = b"\t"  # control bytes that ECHOCTL leaves alone
+    no_caret_after_lnext: bytes = b"\t"
+    caret_for_erase: bool = True  # when ERASE or KILL is itself echoed
+    kill_wipe_flags: int = abi.ECHOE | abi.ECHOK | abi.ECHOKE  # all needed for KILL to wipe
+    erase_by_keystroke: bool = False  # one column for any byte, and SP BS without ECHO
+    erase_reprints: bool = False  # if output has disturbed the line
+
+    # Output and hardware
+    onlret_drops_cr: bool = False
+    top_speed: int | None = None  # a request for more is ignored
+    receiver_always_on: bool = False
+    break_loses_output: bool = False
+    termio_shares_slots: bool = False  # MIN and TIME sit in the places of EOF and EOL
+
+    # Processes
+    job_control: bool = True
+    signals_whole_session: bool = False
+    any_open_takes_control: bool = False  # Linux wants the terminal open for reading
+    leader_exit_hangs_up_pty: bool = False
+    last_close_resets: bool = False  # and flushes instead of draining
+    closed_pty_reads_eof: bool = False  # and refuses writes
+
+    # The log device
+    log_readable: bool = True
+    log_records_console: bool = False

@@ -1,0 +1,18 @@
+"""Linux, with everything that termios(3) lists made to work."""
+
+from fusetty.constants import VDSUSP, VSTATUS
+from fusetty.dialects.dialect import NEW_PTY, NEW_SERIAL_PORT, Dialect, Extra
+
+_CHARS = {VDSUSP: 0x19, VSTATUS: 0x14}
+
+DIALECT = Dialect(
+    "full",
+    serial_defaults=NEW_SERIAL_PORT.with_chars(_CHARS),
+    pty_defaults=NEW_PTY.with_chars(_CHARS),
+    extras=~(Extra.FIOSNBIO | Extra.ONOEOT | Extra.SGTTY),
+    largest_min=255,
+    xcase_folds=True,
+    no_caret=b"\t\n\x11\x13",
+    no_caret_after_lnext=b"\t\n\x11\x13",
+    onlret_drops_cr=True,
+)

@@ -1,0 +1,5 @@
+"""The running kernel, byte for byte."""
+
+from fusetty.dialects.dialect import Dialect
+
+DIALECT = Dialect("linux")

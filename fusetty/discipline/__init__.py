@@ -1,0 +1,1 @@
+"""The line discipline: bytes in, bytes and effects out. No I/O and no clock."""

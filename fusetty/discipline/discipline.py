@@ -1,0 +1,337 @@
+"""The line discipline.
+
+    receive() -> keymap -> line editor -> input queue -> read()
+                    |           |
+                 effects       echo -> output processor <- what programs write
+
+receive() stops after any byte that has an effect, so that the terminal acts on effects in order.
+"""
+
+from collections.abc import Callable
+
+from fusetty import abi
+from fusetty.constants import DEFECHO
+from fusetty.dialects.dialect import Dialect, Extra, WhenFull
+from fusetty.discipline.characters import ASCII_UPPER, BACKSLASH, XCASE_SYMBOLS
+from fusetty.discipline.echo import HELD_LIMIT, Echo
+from fusetty.discipline.editor import LineEditor
+from fusetty.discipline.effects import Effect
+from fusetty.discipline.keymap import Key, keymap_for
+from fusetty.discipline.output import OutputProcessor
+from fusetty.discipline.queue import InputQueue
+from fusetty.framing import Fault
+from fusetty.settings import Settings
+
+_STORED_KEYS = {Key.MAPPED, Key.NEWLINE, Key.EOF, Key.EOL, Key.DSUSP, Key.BACKSLASH}
+_XCASE_LETTERS = dict(zip(ASCII_UPPER + ASCII_UPPER.lower(), ASCII_UPPER * 2, strict=True))
+_XCASE_ALL = _XCASE_LETTERS | {typed: meant for meant, typed in XCASE_SYMBOLS.items()}
+_BEFORE_IXANY = {Key.START, Key.STOP, Key.INTR, Key.QUIT, Key.SUSP, Key.SWTCH}
+_TOKENS_PER_CALL = 512  # keeps one call short, whatever is typed
+
+
+class Discipline:
+    def __init__(self, dialect: Dialect, settings: Settings) -> None:
+        self.dialect, self.settings = dialect, settings
+        self.queue = InputQueue()
+        self.output = OutputProcessor(dialect)
+        self.echo = Echo(dialect, self.output)
+        self.editor = LineEditor(dialect, self.queue, self.echo, self.output)
+        self.effects: list[Effect] = []
+        self.stopped = False
+        self._stopped_by_call = False  # tcflow's stop, which no key ends
+        self._quote_next = False
+        self._after_backslash = False
+        self._rang_bell = False
+        self._flow_seen = False
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        old, self.settings = self.settings, settings
+        lflag, extras = settings.lflag, self.dialect.extras
+        self.keymap = keymap_for(settings, self.dialect)
+        self.canonical = lflag & (abi.ICANON | abi.EXTPROC) == abi.ICANON
+        self.discarding = bool(lflag & abi.FLUSHO) and Extra.DISCARD in extras
+        self.defers_echo = bool(lflag & DEFECHO) and Extra.DEFECHO in extras
+        self.must_retype = bool(lflag & abi.PENDIN) and Extra.PENDIN in extras
+        self._rings = bool(settings.iflag & abi.IMAXBEL) and Extra.IMAXBEL in extras
+        self.output.configure(settings, self.keymap.xcase)
+        self.echo.configure(settings)
+        self.editor.configure(settings, self.keymap)
+        if (old.lflag ^ lflag) & (abi.ICANON | abi.EXTPROC):
+            self.queue.forget_lines()
+            if self.canonical and self.queue.data:
+                self.queue.end_line()
+            self.editor.printing_erased = self._quote_next = self._after_backslash = False
+        if old.iflag & ~settings.iflag & abi.IXON and not self._stopped_by_call:
+            self._resume()
+
+    def reset(self) -> None:
+        """Be as for a new open, but for the input."""
+        self.echo.clear()
+        self.output.column = self.output.line_column = 0
+        self._quote_next = self._stopped_by_call = False
+        self._set_stopped(False)
+
+    # Reading
+
+    def readable(self) -> int:
+        queue = self.queue
+        return queue.in_lines() if self.canonical else len(queue.data)
+
+    def ready(self) -> bool:
+        return bool(self.queue.line_ends if self.canonical else self.queue.data)
+
+    def read(self, size: int) -> bytes | None:
+        """Take input, given that ready() holds. None means that all it took was a DSUSP."""
+        queue = self.queue
+        if queue.suspends:
+            reach = min(queue.start + size, queue.line_ends[0] if self.canonical else queue.end)
+            if queue.suspends[0] < reach:
+                taken = queue.take(queue.suspends.popleft() - queue.start)
+                (queue.take_line if self.canonical else queue.take)(1)
+                self.effects.append(Effect.SUSPEND)
+                return taken or None
+        if self.canonical:
+            return queue.take_line(size)
+        taken = queue.take(size)
+        if self.settings.lflag & abi.ICANON and not queue.data:
+            # Under EXTPROC the other side does the editing, and a lone EOF is all that we judge.
+            return b"" if taken == self.settings.cc[abi.VEOF : abi.VEOF + 1] else taken
+        return taken
+
+    def flush_input(self) -> None:
+        self.queue.clear()
+        self.editor.printing_erased = self._after_backslash = False
+        self.effects.append(Effect.INPUT_FLUSHED)
+
+    def retype(self) -> None:
+        """PENDIN: show the unread input again."""
+        self.configure(self.settings.with_flag("lflag", abi.PENDIN, False))
+        if self.keymap.echoes:
+            self.echo.show(bytes(self.queue.data).replace(b"\0", b""))
+
+    # Flow control
+
+    def stop_by_call(self, stopped: bool) -> None:
+        if stopped != self._stopped_by_call:
+            self._stopped_by_call = stopped
+            self._set_stopped(stopped)
+
+    def look_ahead(self, waiting: bytes) -> None:
+        """Obey START and STOP in input that there is no room for yet. The last one decides."""
+        places = [(waiting.rfind(byte), key) for byte, key in self.keymap.flow.items()]
+        place, key = max(places, default=(-1, None))
+        if place >= 0:
+            if any(found >= 0 and other is Key.START for found, other in places):
+                self._resume()
+            if key is Key.STOP:
+                self._set_stopped(True)
+
+    def _set_stopped(self, stopped: bool) -> None:
+        if stopped != self.stopped and (stopped or not self._stopped_by_call):
+            self.stopped = stopped
+            self.effects.append(Effect.FLOW_CHANGED)
+
+    def _resume(self) -> None:
+        self._set_stopped(False)
+        self.effects.append(Effect.SEND_ECHO)
+
+    def _resumes_output(self, key: Key | None) -> bool:
+        both = abi.IXON | abi.IXANY
+        return (
+            self.settings.iflag & both == both
+            and key not in _BEFORE_IXANY
+            and not self._stopped_by_call
+            and not self.settings.lflag & abi.EXTPROC
+        )
+
+    # Receiving
+
+    def room(self) -> int:
+        free = self.dialect.input_limit - len(self.queue.data)
+        # Under PARMRK one byte may become three.
+        return free // 3 if self.settings.iflag & abi.PARMRK else free
+
+    def receive(self, data: bytes, flow_seen: bool = False) -> int:
+        """Take some of `data` and say how much. `flow_seen`: look_ahead() has had these bytes."""
+        if self.must_retype:
+            self.retype()
+        keymap, room = self.keymap, self.room()
+        self._flow_seen = flow_seen
+        if room > 0:
+            data = data[:room]
+            self._rang_bell = False
+            if keymap.transparent and not self._quote_next:
+                self.queue.data += data
+                return len(data)
+        if keymap.folding:
+            data = data.translate(keymap.folding)
+        return self._scan(data) if room > 0 else self._receive_when_full(data)
+
+    def receive_fault(self, fault: Fault, byte: int) -> bool:
+        """Take a break or a damaged character, or return False if it has to wait."""
+        iflag = self.settings.iflag
+        is_break = fault is Fault.BREAK
+        if not iflag & (abi.IGNBRK | abi.BRKINT | abi.PARMRK if is_break else abi.INPCK):
+            return bool(self.receive(bytes((byte,))))
+        if self.room() <= 0 and self._waits_when_full():
+            return False
+        self._quote_next = self._after_backslash = False
+        if iflag & (abi.IGNBRK if is_break else abi.IGNPAR):
+            pass
+        elif is_break and iflag & abi.BRKINT:
+            self._raise(Effect.INTERRUPT)
+        elif self.room() > 0:
+            self.queue.data += bytes((0xFF, 0, byte)) if iflag & abi.PARMRK else b"\0"
+        return True
+
+    def _scan(self, data: bytes) -> int:
+        keys, find_key = self.keymap.keys, self.keymap.find_key
+        done, size = 0, len(data)
+        for _ in range(_TOKENS_PER_CALL):
+            if done == size or self.effects:
+                break
+            byte = data[done]
+            key, mapped = keys.get(byte, (None, byte))
+            quoted = self._quote_next
+            if self.stopped and self._resumes_output(None if quoted else key):
+                self._resume()
+                break
+            if quoted:
+                self._quote_next = False
+                self.editor.insert(data[done : done + 1], quoted=True)
+                done += 1
+            elif self._after_backslash and self._escape(key, mapped):
+                done += 1
+            elif key is None:
+                match = find_key(data, done)
+                stop = match.start() if match else size
+                self.editor.insert(data[done:stop])
+                done = stop
+            else:
+                _ACTIONS[key](self, mapped)
+                done += 1
+                if self.echo.size > HELD_LIMIT:
+                    self.effects.append(Effect.SEND_ECHO)
+        return done
+
+    def _waits_when_full(self) -> bool:
+        policy, icanon = self.dialect.when_full, self.settings.lflag & abi.ICANON
+        if policy is WhenFull.OVERWRITE:
+            return not icanon or self.queue.line_start != self.queue.start
+        return policy is WhenFull.DROP and not icanon
+
+    def _receive_when_full(self, data: bytes) -> int:
+        """Take one special byte or one run of ordinary ones, as the dialect sees fit."""
+        if self._waits_when_full():
+            if self._rings and not self._rang_bell:
+                self._rang_bell = True
+                self.echo.text(b"\a")
+            return 0
+        queue, limit, policy = self.queue, self.dialect.input_limit, self.dialect.when_full
+        if policy is WhenFull.DISCARD_ALL:
+            done = self._scan(data[:1])
+            if len(queue.data) > limit:
+                queue.clear()
+                self._after_backslash = False
+            return done
+        match = self.keymap.find_key(data)
+        data = data[: 1 if self._quote_next else max(1, match.start()) if match else len(data)]
+        key = None if self._quote_next else self.keymap.keys.get(data[0], (None,))[0]
+        if policy is WhenFull.DROP and (key is None or key in _STORED_KEYS):
+            self._quote_next = False
+            return len(data)
+        if self._rings and key in (None, Key.MAPPED):
+            self._quote_next = False
+            self.echo.text(b"\a" * len(data))
+            return len(data)
+        if len(queue.data) > limit:
+            queue.drop_newest(len(queue.data) - limit)
+        done = self._scan(data)
+        if not queue.line_ends:
+            del queue.data[limit:-1]
+        return done
+
+    # Special bytes
+
+    def _on_start(self, _byte: int) -> None:
+        if not self._flow_seen:
+            self._resume()
+
+    def _on_stop(self, _byte: int) -> None:
+        if not self._flow_seen:
+            self._set_stopped(True)
+
+    def _raise(self, signal: Effect) -> None:
+        self.effects.append(signal)
+        if not self.settings.lflag & abi.NOFLSH:
+            self.echo.clear()
+            self.effects.append(Effect.FLUSH_OUTPUT)
+            self.flush_input()
+
+    def _on_signal_key(self, signal: Effect, byte: int) -> None:
+        self._raise(signal)
+        if self.settings.iflag & abi.IXON:
+            self._set_stopped(False)
+        if self.keymap.echoes:
+            self.echo.show(bytes((byte,)))
+        else:
+            self.effects.append(Effect.SEND_ECHO)
+
+    def _on_lnext(self, _byte: int) -> None:
+        self._quote_next = True
+        self.editor.announce_lnext()
+
+    def _on_discard(self, _byte: int) -> None:
+        self.configure(self.settings.with_flag("lflag", abi.FLUSHO, not self.discarding))
+        if self.discarding:
+            self.effects.append(Effect.FLUSH_OUTPUT)
+
+    def _on_dsusp(self, byte: int) -> None:
+        self.queue.suspends.append(self.queue.end)
+        self.editor.insert(bytes((byte,)))
+
+    def _on_backslash(self, byte: int) -> None:
+        self.editor.insert(bytes((byte,)))
+        self._after_backslash = True
+
+    def _escape(self, key: Key | None, byte: int) -> bool:
+        """If the backslash just typed gives this byte another meaning, let that replace it."""
+        self._after_backslash = False
+        spelled = _XCASE_ALL if self.dialect.xcase_symbols else _XCASE_LETTERS
+        if self.dialect.backslash_escapes and key in (Key.ERASE, Key.KILL, Key.EOF):
+            meant = byte
+        elif self.keymap.xcase and key in (None, Key.BACKSLASH) and byte in spelled:
+            meant = spelled[byte]
+        else:
+            return False
+        if not self.queue.typed_line().endswith(bytes((BACKSLASH,))):
+            return False
+        self.queue.data[-1] = meant
+        if self.keymap.echoes:
+            self.echo.show(bytes((byte,)))
+        return True
+
+
+_ACTIONS: dict[Key, Callable[[Discipline, int], None]] = {
+    Key.START: Discipline._on_start,
+    Key.STOP: Discipline._on_stop,
+    Key.INTR: lambda self, byte: self._on_signal_key(Effect.INTERRUPT, byte),
+    Key.QUIT: lambda self, byte: self._on_signal_key(Effect.QUIT, byte),
+    Key.SUSP: lambda self, byte: self._on_signal_key(Effect.SUSPEND, byte),
+    Key.SWTCH: lambda self, byte: self.effects.append(Effect.SWITCH),
+    Key.IGNORED: lambda self, byte: None,
+    Key.MAPPED: lambda self, byte: self.editor.insert_mapped(byte),
+    Key.ERASE: lambda self, byte: self.editor.erase(byte),
+    Key.WERASE: lambda self, byte: self.editor.erase_word(byte),
+    Key.KILL: lambda self, byte: self.editor.kill(byte),
+    Key.LNEXT: Discipline._on_lnext,
+    Key.REPRINT: lambda self, byte: self.editor.reprint(byte),
+    Key.NEWLINE: lambda self, byte: self.editor.newline(byte),
+    Key.EOF: lambda self, byte: self.editor.end_of_file(byte),
+    Key.EOL: lambda self, byte: self.editor.end_of_line(byte),
+    Key.DISCARD: Discipline._on_discard,
+    Key.DSUSP: Discipline._on_dsusp,
+    Key.STATUS: lambda self, byte: self.effects.append(Effect.STATUS),
+    Key.BACKSLASH: Discipline._on_backslash,
+}

@@ -1,0 +1,171 @@
+"""The line being typed: adding to it, erasing from it, and how that looks."""
+
+from fusetty import abi
+from fusetty.dialects.dialect import Dialect
+from fusetty.discipline.characters import CONTINUATION, CONTROL, TAB, WORD
+from fusetty.discipline.echo import Echo, Step
+from fusetty.discipline.keymap import Keymap
+from fusetty.discipline.output import OutputProcessor
+from fusetty.discipline.queue import InputQueue
+from fusetty.settings import Settings
+
+WIPE = b"\b \b"
+
+
+class LineEditor:
+    def __init__(
+        self, dialect: Dialect, queue: InputQueue, echo: Echo, output: OutputProcessor
+    ) -> None:
+        self._dialect, self._queue, self._echo, self._output = dialect, queue, echo, output
+        self.printing_erased = False  # between the \ and / of ECHOPRT
+        self.disturbed = False  # other output has come since the line began
+
+    def configure(self, settings: Settings, keymap: Keymap) -> None:
+        self._settings, self._lflag = settings, settings.lflag
+        self._echoes, self._doubles_ff = keymap.echoes, keymap.doubles_ff
+        self._continuation = CONTINUATION if settings.iflag & abi.IUTF8 else b""
+
+    def insert(self, run: bytes, quoted: bool = False) -> None:
+        if self._echoes:
+            self.end_printing_erased()
+            self._show(run, quoted)
+        self._store(run)
+
+    def insert_mapped(self, byte: int) -> None:
+        if self._echoes and byte == ord("\n"):
+            self.end_printing_erased()
+            self._echo.text(b"\n")
+            self._store(b"\n")
+        else:
+            self.insert(bytes((byte,)))
+
+    def newline(self, byte: int) -> None:
+        if self._lflag & (abi.ECHO | abi.ECHONL):
+            self._echo.text(b"\n")
+        self._queue.data.append(byte)
+        self._queue.end_line()
+
+    def end_of_line(self, byte: int) -> None:
+        if self._echoes:
+            self._show(bytes((byte,)))
+        self._store(bytes((byte,)))
+        self._queue.end_line()
+
+    def end_of_file(self, _byte: int) -> None:
+        self._queue.data.append(0)
+        self._queue.end_line()
+
+    def announce_lnext(self) -> None:
+        if self._echoes:
+            self.end_printing_erased()
+            if self._echo.carets:
+                self._echo.text(b"^\b")
+
+    def reprint(self, byte: int) -> None:
+        self.end_printing_erased()
+        if byte:
+            self._echo.show(bytes((byte,)))
+        self._echo.text(b"\n")
+        self.show_line_again()
+
+    def show_line_again(self) -> None:
+        self.disturbed = False
+        if self._echoes:
+            self._echo.show(self._queue.typed_line(), quoted=True)
+
+    def erase(self, byte: int) -> None:
+        line = self._queue.typed_line()
+        if line and self.disturbed and self._echoes and self._dialect.erase_reprints:
+            self.reprint(self._settings.cc[abi.VREPRINT])
+        self._erase_to(line, self._previous(line, len(line)), None if self._wipes() else byte)
+
+    def erase_word(self, _byte: int) -> None:
+        line = self._queue.typed_line()
+        keep, in_word = len(line), False
+        while (previous := self._previous(line, keep)) < keep:
+            if in_word and line[previous] not in WORD:
+                break
+            keep, in_word = previous, line[previous] in WORD
+        self._erase_to(line, keep)
+
+    def kill(self, byte: int) -> None:
+        line, needed = self._queue.typed_line(), self._dialect.kill_wipe_flags
+        if self._echoes and self._lflag & needed == needed:
+            self._erase_to(line, len(line) - len(line.lstrip(self._continuation)))
+        elif line:
+            self._queue.drop_newest(len(line))
+            if self._echoes:
+                self.end_printing_erased()
+                self._show_erase_key(byte)
+                if self._lflag & abi.ECHOK:
+                    self._echo.text(b"\n")
+
+    def end_printing_erased(self) -> None:
+        if self.printing_erased:
+            self.printing_erased = False
+            self._echo.text(b"/")
+
+    def _show(self, run: bytes, quoted: bool = False) -> None:
+        if self._queue.at_line_start():
+            self.disturbed = False
+            self._echo.add(Step.LINE_START)
+        self._echo.show(run, quoted)
+
+    def _store(self, run: bytes) -> None:
+        self._queue.data += run.replace(b"\xff", b"\xff\xff") if self._doubles_ff else run
+
+    def _wipes(self) -> bool:
+        return bool(self._lflag & (abi.ECHOE | abi.ECHOPRT))
+
+    def _previous(self, line: bytes, end: int) -> int:
+        """Where the character before `end` starts, or `end` if there is no whole one."""
+        start = end - 1
+        while start >= 0 and line[start] in self._continuation:
+            start -= 1
+        return start if start >= 0 else end
+
+    def _erase_to(self, line: bytes, keep: int, key_to_show: int | None = None) -> None:
+        if not line:
+            return
+        self._queue.drop_newest(len(line) - keep)
+        if not self._echoes:
+            if self._dialect.erase_by_keystroke and self._lflag & abi.ECHOE:
+                self._echo.text(b" \b" * (len(line) - keep))
+            return
+        end = len(line)
+        while end > keep:
+            start = self._previous(line, end)
+            if key_to_show is None:
+                self._show_erasure(line, start, end)
+            else:
+                self._show_erase_key(key_to_show)
+            end = start
+        if not keep:
+            self.end_printing_erased()
+
+    def _show_erase_key(self, byte: int) -> None:
+        (self._echo.show if self._dialect.caret_for_erase else self._echo.text)(bytes((byte,)))
+
+    def _show_erasure(self, line: bytes, start: int, end: int) -> None:
+        echo, first = self._echo, line[start]
+        if self._lflag & abi.ECHOPRT:
+            if not self.printing_erased:
+                self.printing_erased = True
+                echo.text(b"\\")
+            echo.show(bytes((first,)))
+            for index in range(start + 1, end):
+                echo.text(line[index : index + 1])
+                echo.add(Step.BACK_ONE)
+        elif self._dialect.erase_by_keystroke:
+            echo.text(WIPE)
+        elif first == TAB:
+            last_tab = line.rfind(TAB, 0, start)
+            columns = self._columns(line[last_tab + 1 : start])
+            echo.add(Step.UNTAB_FIRST if last_tab < 0 else Step.UNTAB, bytes((columns % 8,)))
+        elif columns := self._columns(line[start:end]):
+            echo.text(WIPE * columns)
+
+    def _columns(self, typed: bytes) -> int:
+        """How wide the echo of some input with no tab was."""
+        controls = len(typed) - len(typed.translate(None, CONTROL))
+        return self._output.width(typed) + (2 * controls if self._echo.carets else 0)

@@ -1,0 +1,72 @@
+"""Unread input and the line boundaries in it."""
+
+from collections import deque
+
+
+class InputQueue:
+    """Positions count bytes since the last flush, so that reading moves none of them.
+
+    EOF is stored as a NUL that ends a line. That is visible on Linux: leaving canonical mode turns
+    an unread EOF into a NUL, and entering it turns a final NUL into EOF.
+    """
+
+    def __init__(self) -> None:
+        self.data = bytearray()
+        self.clear()
+
+    def clear(self) -> None:
+        self.data.clear()
+        self.start = 0  # position of data[0]
+        self.line_start = 0  # position of the line being typed
+        self.line_ends: deque[int] = deque()
+        self.suspends: deque[int] = deque()  # positions of DSUSP characters
+        self._eofs = 0
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.data)
+
+    def at_line_start(self) -> bool:
+        return self.line_start == self.start + len(self.data)
+
+    def typed_line(self) -> bytes:
+        return bytes(self.data[max(0, self.line_start - self.start) :])
+
+    def in_lines(self) -> int:
+        """How many bytes canonical reads would return."""
+        return self.line_start - self.start - self._eofs
+
+    def end_line(self) -> None:
+        """Make the newest byte the last of a line."""
+        self.line_start = self.start + len(self.data)
+        self.line_ends.append(self.line_start)
+        self._eofs += not self.data[-1]
+
+    def forget_lines(self) -> None:
+        self.line_ends.clear()
+        self.line_start, self._eofs = self.start, 0
+
+    def drop_newest(self, count: int) -> None:
+        del self.data[len(self.data) - count :]
+        while self.suspends and self.suspends[-1] >= self.end:
+            self.suspends.pop()
+
+    def take(self, size: int) -> bytes:
+        taken = bytes(self.data[:size])
+        del self.data[:size]
+        self.start += len(taken)
+        return taken
+
+    def take_line(self, size: int) -> bytes:
+        """Up to `size` bytes of the oldest line. An EOF goes with the byte before it."""
+        length = self.line_ends[0] - self.start
+        is_eof = not self.data[length - 1]
+        if size < length - is_eof:
+            return self.take(size)
+        self.line_ends.popleft()
+        self._eofs -= is_eof
+        return self.take(length)[: length - is_eof]
+
+    def put_back(self, taken: bytes) -> None:
+        self.data[:0] = taken
+        self.start -= len(taken)
