@@ -1,0 +1,75 @@
+"""An RS-485 pair that many ports share.
+
+Two drivers that send at once pull the line low whenever either does. A driver that is on with
+nothing to send holds the line high, and drowns the others.
+"""
+
+from fusetty import abi
+from fusetty.clock import Clock
+from fusetty.hardware.instant import InstantTransmitter
+from fusetty.hardware.line import Line
+from fusetty.hardware.receiver import Receiver
+from fusetty.hardware.transmitter import Phase, Transmitter
+from fusetty.hardware.uart import Uart
+
+
+class Bus(Line):
+    def __init__(
+        self, clock: Clock, ports: list[Uart], by_rts: bool, echo: bool, turnaround: float
+    ) -> None:
+        super().__init__(clock)
+        self._ports, self._by_rts, self._echo = ports, by_rts, echo
+        self._audiences: dict[Transmitter, list[Receiver]] = {}
+        self._colliding: set[Uart] = set()
+        for port in ports:
+            self.talkers.append(port.transmitter)
+            self.listeners.append(port.receiver)
+            port.transmitter.line = port.cable = self
+            port.on_rts = self.phase_changed
+            port.turnaround = turnaround
+            port.set_rs485(port.rs485)
+            if isinstance(port.transmitter, InstantTransmitter):
+                port.transmitter.drives_bus = True
+
+    def audience(self, talker: Transmitter) -> list[Receiver]:
+        return self._audiences.get(talker, [])
+
+    def phase_changed(self) -> None:
+        for talker in list(self._audiences):
+            talker.launch()  # what began before this moment is heard as things stood then
+        driving = [port for port in self._ports if self._is_driving(port)]
+        sending = [port for port in self._ports if port.transmitter.phase is Phase.SENDING]
+        drowned = any(port not in sending for port in driving)
+        hearing = [
+            port.receiver for port in self._ports if port not in driving or self._hears_itself(port)
+        ]
+        before, self._audiences = self._audiences, {}
+        for port in sending:
+            audience = hearing if port in driving and not drowned else []
+            self._audiences[port.transmitter] = audience
+            self._switch(port.transmitter, before.get(port.transmitter, []), audience)
+        self._count_collisions({port for port in sending if port in driving and len(driving) > 1})
+        self.schedule()
+
+    def _is_driving(self, port: Uart) -> bool:
+        return port.lines["rts"] if self._by_rts else port.transmitter.phase is not Phase.IDLE
+
+    def _hears_itself(self, port: Uart) -> bool:
+        return self._echo or bool(port.rs485.flags & abi.SER_RS485_RX_DURING_TX)
+
+    def _switch(self, talker: Transmitter, before: list[Receiver], after: list[Receiver]) -> None:
+        """Cut the frame in progress for those who lose it, and give the rest to those who gain."""
+        now = self._clock.now
+        for listener in set(before).difference(after):
+            listener.cut_off(talker, now)
+        for signal in [*talker.in_flight, *([talker.breaking] if talker.breaking else [])]:
+            rest = signal.copy()
+            rest.since = now
+            for listener in set(after).difference(before):
+                listener.hear(rest)
+
+    def _count_collisions(self, colliding: set[Uart]) -> None:
+        for port in colliding - self._colliding:
+            port.counters["collisions"] += 1
+            port.tracer.emit("error", kind="collision", count=1)
+        self._colliding = colliding

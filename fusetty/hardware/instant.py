@@ -1,0 +1,94 @@
+"""The transmitter for --no-pacing: it takes no time, and waits for room at the far end."""
+
+import sys
+from collections.abc import Callable
+
+from fusetty.clock import Clock
+from fusetty.framing import Fault, Framing
+from fusetty.hardware.signal import Signal
+from fusetty.hardware.transmitter import QUEUE_SIZE, Phase, Transmitter
+
+_SAMPLED_AT_ONCE = 4096  # bytes; sampling is slow, and other clients are waiting
+
+
+class InstantTransmitter(Transmitter):
+    """The queue fills only while flow control, a break or a full receiver holds output up."""
+
+    def __init__(self, clock: Clock, framing: Framing) -> None:
+        super().__init__(clock, framing)
+        self.far_room: Callable[[], int] | None = None  # of a far end that is not a receiver
+        self.drives_bus = False  # then its phases matter
+        self._sending = False
+
+    def write(self, data: bytes) -> int:
+        held = self.queue or self._urgent or self._stopped or self.breaking or self._sending
+        sent = 0 if held or not self._clear_to_send else self._send(data)
+        if sent == len(data):
+            return sent
+        return sent + super().write(data[sent : sent + QUEUE_SIZE])
+
+    def set_break(self, on: bool) -> None:
+        if on and not self.breaking:
+            self.breaking = Signal(self, self._clock.now, self.framing, b"")
+            self._enter(Phase.SENDING)
+            for listener in self.line.audience(self):
+                if listener.listening:
+                    listener.sink.received_fault(self._clock.now, Fault.BREAK, 0)
+        elif self.breaking and not on:
+            self.breaking = None
+            self._enter(Phase.IDLE)
+        self.resume()
+
+    def launch(self) -> None:
+        pass
+
+    def land(self) -> None:
+        pass
+
+    def next_event(self) -> float:
+        return self._phase_ends
+
+    def resume(self) -> None:
+        moved = False
+        while self._has_work() and not self._sending:
+            room = 1 if self._urgent else self._room_ahead()
+            if room <= 0:
+                break
+            self._deliver(self._take(room))
+            moved = True
+        if moved:
+            self.on_progress()
+
+    def _room_ahead(self) -> int:
+        room = self.far_room() if self.far_room else sys.maxsize
+        for listener in self.line.listeners:
+            if listener.listening:
+                room = min(room, listener.sink.room())
+                if listener.framing is not self.framing:
+                    room = min(room, _SAMPLED_AT_ONCE)
+        return room
+
+    def _send(self, data: bytes) -> int:
+        room = self._room_ahead()
+        if room <= 0:
+            return 0
+        data = data[:room]
+        self._deliver(data if self.framing.size == 8 else self.framing.clip(data))
+        if self.queue or self._urgent:
+            self.resume()
+        return len(data)
+
+    def _deliver(self, data: bytes) -> None:
+        now, framing = self._clock.now, self.framing
+        self._sending = True
+        try:
+            if self.drives_bus:
+                self._enter(Phase.SENDING)
+            self.on_sent(now, framing, data)
+            for listener in self.line.audience(self):
+                if listener.listening:
+                    listener.take_at_once(now, framing, data)
+        finally:
+            self._sending = False
+            if self.drives_bus:
+                self._enter(Phase.IDLE)

@@ -1,0 +1,161 @@
+"""A serial port's hardware: two halves, six modem lines, and a back door for the user."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fusetty import abi
+from fusetty.clock import Clock
+from fusetty.framing import Framing
+from fusetty.hardware.instant import InstantTransmitter
+from fusetty.hardware.intake import Intake
+from fusetty.hardware.line import Line
+from fusetty.hardware.receiver import Receiver
+from fusetty.hardware.transmitter import Phase, Transmitter
+from fusetty.streams import nothing
+from fusetty.tracing import Tracer
+
+COUNTERS = (
+    *("tx", "rx", "break", "parity", "framing", "overrun", "buffer_overrun"),
+    *("dropped", "collisions", *abi.INPUT_LINES),
+)
+
+
+class Rs485(NamedTuple):
+    """The kernel's struct serial_rs485. The delays are milliseconds."""
+
+    flags: int = 0
+    delay_before_send: int = 0
+    delay_after_send: int = 0
+
+
+class Uart:
+    def __init__(self, clock: Clock, tracer: Tracer, paced: bool = True) -> None:
+        self.clock, self.tracer, self.paced = clock, tracer, paced
+        self.counters: Counter[str] = Counter(dict.fromkeys(COUNTERS, 0))
+        framing, kind = Framing(9600), Transmitter if paced else InstantTransmitter
+        self.intake = Intake(clock, tracer, self.counters, framing, paced)
+        self.transmitter = kind(clock, framing)
+        self.transmitter.on_sent = self._sent
+        self.transmitter.on_phase = self._drive_outputs
+        self.receiver = Receiver(self.intake, framing)
+        self.cable: Line | None = None  # the line that the receiver is on
+
+        # ctl/NAME/wire: it has a line of its own, so it never collides with the cable.
+        self.injector = kind(clock, framing)
+        self._injected = Receiver(self.intake, framing)
+        self.injector.line.listeners.append(self._injected)
+        self.on_sent: Callable[[bytes], object] = lambda _: None
+
+        self.lines = dict.fromkeys(abi.MODEM_LINES, False)
+        self.driven = dict.fromkeys(abi.INPUT_LINES, False)  # what the cable says
+        self.forced: dict[str, bool] = {}  # what the user says, which wins
+        self.wanted = dict.fromkeys(abi.OUTPUT_LINES, False)  # what the driver says
+        self.wired_to: dict[str, list[tuple[Uart, str]]] = {name: [] for name in abi.OUTPUT_LINES}
+        self.on_inputs: Callable[[set[str]], object] = lambda _: None
+        self.on_rts: Callable[[], object] = nothing
+        self.hardware_flow = False
+        self.rs485 = Rs485()
+        self.turnaround = 0.0  # of the bus's transceiver
+
+    def configure(self, sending: Framing, receiving: Framing, hardware_flow: bool) -> None:
+        self.sync_input()
+        self.intake.framing = self.receiver.framing = self._injected.framing = receiving
+        self.transmitter.set_framing(sending)
+        self.injector.set_framing(receiving)
+        self.hardware_flow = hardware_flow
+        self._apply_flow()
+
+    def listen(self, on: bool) -> None:
+        self.receiver.listen(on)
+        self._injected.listen(on)
+        if not on:
+            self.intake.discard()
+            self.invite_input()
+
+    def invite_input(self) -> None:
+        """Tell the senders that wait for room to try again."""
+        self.injector.resume()
+        for talker in self.cable.talkers if self.cable else ():
+            talker.resume()
+
+    def sync_input(self) -> None:
+        """Deliver what has arrived, so that whatever happens next comes after it."""
+        if self.cable:
+            self.cable.sync()
+        self.injector.line.sync()
+
+    def set_break(self, on: bool) -> None:
+        if on != bool(self.transmitter.breaking):
+            self.tracer.emit("break", value=int(on))
+            self.transmitter.set_break(on)
+
+    def set_rs485(self, rs485: Rs485) -> None:
+        self.rs485, transmitter = rs485, self.transmitter
+        transmitter.lead = rs485.delay_before_send / 1000
+        transmitter.tail = rs485.delay_after_send / 1000 + self.turnaround
+        if isinstance(transmitter, InstantTransmitter) and rs485.flags:
+            transmitter.drives_bus = True
+        self._drive_outputs()
+
+    def set_outputs(self, **levels: bool) -> None:
+        self.transmitter.line.sync()
+        self.wanted.update(levels)
+        self._drive_outputs()
+
+    def force(self, name: str, level: bool | None) -> None:
+        if level is None:
+            self.forced.pop(name, None)
+        else:
+            self.forced[name] = level
+        self.sense_inputs()
+
+    def sense_inputs(self) -> None:
+        """Take note of `driven` and `forced`."""
+        if not self._differing(self.driven | self.forced):
+            return
+        self.sync_input()
+        self.intake.release()
+        changed = self._change(self.driven | self.forced)
+        for name in changed:
+            if name != "ri" or not self.lines[name]:  # a UART latches the end of a ring
+                self.counters[name] += 1
+        self._apply_flow()
+        self.on_inputs(set(changed))
+
+    def _drive_outputs(self) -> None:
+        levels = dict(self.wanted)
+        if flags := self.rs485.flags:
+            idle = self.transmitter.phase is Phase.IDLE
+            levels["rts"] = bool(
+                flags & (abi.SER_RS485_RTS_AFTER_SEND if idle else abi.SER_RS485_RTS_ON_SEND)
+            )
+        changed = self._change(levels)
+        ends = [(far, pin, levels[name]) for name in changed for far, pin in self.wired_to[name]]
+        for far, pin, level in ends:
+            far.driven[pin] = level
+        if "rts" in changed:
+            self.on_rts()
+            self._apply_flow()
+        for far, _, _ in ends:
+            far.sense_inputs()
+
+    def _differing(self, levels: dict[str, bool]) -> list[str]:
+        return [name for name, level in levels.items() if self.lines[name] != level]
+
+    def _change(self, levels: dict[str, bool]) -> list[str]:
+        changed = self._differing(levels)
+        for name in changed:
+            self.lines[name] = levels[name]
+            self.tracer.emit(name, value=int(levels[name]))
+        return changed
+
+    def _apply_flow(self) -> None:
+        self.transmitter.set_clear_to_send(self.lines["cts"] or not self.hardware_flow)
+        self.injector.set_clear_to_send(self.lines["rts"] or not self.hardware_flow)
+
+    def _sent(self, time: float, framing: Framing, data: bytes) -> None:
+        self.counters["tx"] += len(data)
+        if self.tracer.listeners:
+            self.tracer.emit("tx", time, data=data.hex(), format=str(framing))
+        self.on_sent(data)
