@@ -1,0 +1,1 @@
+"""What lies under a terminal: a serial port, one end of a pty, or a console."""

@@ -1,0 +1,73 @@
+"""A console: a keyboard, and output that waits for the screen emulator."""
+
+from collections.abc import Callable
+
+from fusetty.drivers.driver import Driver
+from fusetty.streams import nothing
+from fusetty.tracing import Tracer
+
+UNDRAWN_LIMIT = 128 * 1024  # writers wait for the screen beyond this
+
+
+class Keyboard:
+    """Has the shape of a transmitter, for ctl/NAME/wire."""
+
+    def __init__(self, console: "ConsoleDriver") -> None:
+        self._console = console
+        self.on_progress: Callable[[], object] = nothing
+
+    def room(self) -> int:
+        return self._console.upstream.input_room()
+
+    def drained(self) -> bool:
+        return True
+
+    def write(self, data: bytes) -> int:
+        typed, console = data[: self.room()], self._console
+        if typed and console.tracer.listeners:
+            console.tracer.emit("rx", data=typed.hex())
+        return console.upstream.receive(typed) if typed else 0
+
+
+class ConsoleDriver(Driver):
+    kind = "console"
+
+    def __init__(self, tracer: Tracer) -> None:
+        self.tracer = tracer
+        self.keyboard = Keyboard(self)
+        self.undrawn = bytearray()
+        self.on_output: list[Callable[[bytes], object]] = []  # what programs write
+        self.on_shown: list[Callable[[bytes], object]] = []  # that, and the log's messages
+        self._stopped = False
+
+    def room(self) -> int:
+        return 0 if self._stopped else max(0, UNDRAWN_LIMIT - len(self.undrawn))
+
+    def write(self, data: bytes) -> int:
+        taken = data[: self.room()]
+        if taken:
+            for listener in self.on_output:
+                listener(taken)
+            self.show(taken)
+        return len(taken)
+
+    def show(self, data: bytes) -> None:
+        self.undrawn += data
+        if self.tracer.listeners:
+            self.tracer.emit("tx", data=data.hex())
+        for listener in self.on_shown:
+            listener(data)
+
+    def set_stopped(self, stopped: bool) -> None:
+        self._stopped = stopped
+
+    def send_flow_char(self, byte: int) -> None:
+        if byte:
+            self.write(bytes((byte,)))
+
+    def shut_down(self) -> None:
+        self._stopped = False
+        self.invite_input()
+
+    def invite_input(self) -> None:
+        self.keyboard.on_progress()

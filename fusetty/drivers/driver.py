@@ -1,0 +1,81 @@
+"""The interface between a terminal and what lies under it."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from fusetty import abi
+from fusetty.hardware.intake import Consumer
+from fusetty.settings import Settings
+from fusetty.streams import nothing
+
+
+class Upstream(Consumer, Protocol):
+    def pump(self) -> None:
+        """Something that a call may be waiting for has changed."""
+
+
+class Driver:
+    """The defaults suit a device with no wire: nothing takes time and there is always carrier."""
+
+    kind: str
+    upstream: Upstream
+    on_carrier_lost: Callable[[], object] = staticmethod(nothing)
+    backlog_limit = 64 * 1024  # input that may wait behind the discipline
+    long_reads = False  # one read may go on into that backlog
+    has_break = False
+
+    def attach(self, upstream: Upstream) -> None:
+        self.upstream = upstream
+
+    def start(self) -> None:
+        """Someone is opening the terminal."""
+
+    def shut_down(self) -> None:
+        """The last close is over, or the terminal has hung up."""
+
+    def accept(self, wanted: Settings) -> Settings:
+        """The nearest settings that the device can take. May raise OSError."""
+        return wanted.with_bits("cflag", abi.CSIZE | abi.PARENB, abi.CS8 | abi.CREAD)
+
+    def configure(self, settings: Settings) -> None:
+        pass
+
+    def carrier(self) -> bool:
+        return True
+
+    def room(self) -> int:
+        """write() will take at least this much."""
+        raise NotImplementedError
+
+    def write(self, data: bytes) -> int:
+        raise NotImplementedError
+
+    def queued(self) -> int:
+        return 0
+
+    def drained(self) -> bool:
+        return True
+
+    def writable(self) -> bool:
+        return self.room() > 0
+
+    def flush_output(self) -> None:
+        pass
+
+    def set_stopped(self, stopped: bool) -> None:
+        raise NotImplementedError
+
+    def send_flow_char(self, byte: int) -> None:
+        raise NotImplementedError
+
+    def set_break(self, on: bool) -> None:
+        pass
+
+    def set_throttled(self, throttled: bool) -> None:
+        """The discipline is nearly full, or has room again."""
+
+    def invite_input(self) -> None:
+        """input_room() ran low, and has grown."""
+
+    def input_flushed(self) -> None:
+        pass

@@ -1,0 +1,136 @@
+"""What the host says about the processes that call us. A `pid` may be a thread's id."""
+
+import contextlib
+import os
+import signal
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_CAP_SYS_ADMIN = 21
+# For each system call that opens a file, which of its arguments holds the flags.
+_FLAGS_ARGUMENT = {"x86_64": {2: 1, 257: 2}, "aarch64": {56: 2}}.get(os.uname().machine, {})
+
+
+class Process(NamedTuple):
+    pid: int
+    command: str
+    state: str
+    parent: int
+    group: int
+    session: int
+    kernel_terminal: int
+
+
+def _read(path: str) -> str:
+    try:
+        with open(path, "rb", buffering=0) as file:
+            return file.read(8192).decode(errors="replace")
+    except OSError:
+        return ""
+
+
+def _status(pid: int) -> dict[str, str]:
+    lines = _read(f"/proc/{pid}/status").split("\n")
+    return {name: value.strip() for name, _, value in (line.partition(":") for line in lines)}
+
+
+def _has_bit(status: dict[str, str], field: str, bit: int) -> bool:
+    return bool(int(status.get(field, "0"), 16) >> bit & 1)
+
+
+def describe(pid: int) -> Process | None:
+    start, found, rest = _read(f"/proc/{pid}/stat").rpartition(") ")
+    if not found:
+        return None
+    state, *numbers = rest.split()[:5]
+    return Process(pid, start.partition("(")[2], state, *map(int, numbers))
+
+
+def process_of(pid: int) -> int:
+    return int(_status(pid).get("Tgid", pid))
+
+
+def session_of(pid: int) -> int | None:
+    try:
+        return os.getsid(pid) if pid else None  # FUSE says 0 for a caller that we cannot see
+    except OSError:
+        return None
+
+
+def group_of(pid: int) -> int | None:
+    try:
+        return os.getpgid(pid) if pid else None
+    except OSError:
+        return None
+
+
+def _all_pids() -> Iterator[int]:
+    return (int(name) for name in os.listdir("/proc") if name.isdigit())
+
+
+def in_session(session: int) -> list[int]:
+    return [pid for pid in _all_pids() if session_of(pid) == session]
+
+
+def session_of_group(group: int) -> int | None:
+    member = group if group_of(group) == group else None
+    member = member or next((pid for pid in _all_pids() if group_of(pid) == group), 0)
+    return session_of(member)
+
+
+def ancestors(pid: int) -> Iterator[int]:
+    while (process := describe(pid)) and (pid := process.parent):
+        yield pid
+
+
+def is_orphaned(group: int, session: int) -> bool:
+    """No member has a parent in another group of the session, who could continue it."""
+    for process in map(describe, in_session(session)):
+        if process and process.group == group and process.state != "Z":
+            parent = process.parent
+            if session_of(parent) == session and group_of(parent) != group:
+                return False
+    return True
+
+
+def ignores_or_blocks(pid: int, number: int) -> bool:
+    status = _status(pid)
+    return _has_bit(status, "SigIgn", number - 1) or _has_bit(status, "SigBlk", number - 1)
+
+
+def is_dying(pid: int) -> bool:
+    """The kernel marks every thread with SIGKILL, whichever signal is killing it."""
+    return _has_bit(_status(pid), "SigPnd", signal.SIGKILL - 1)
+
+
+def is_admin(pid: int) -> bool:
+    """Has CAP_SYS_ADMIN, and not merely in a user namespace of its own making."""
+    same_namespace = _read(f"/proc/{pid}/uid_map") == _read("/proc/self/uid_map")
+    return same_namespace and _has_bit(_status(pid), "CapEff", _CAP_SYS_ADMIN)
+
+
+def tiocsti_is_allowed() -> bool:
+    return _read("/proc/sys/dev/tty/legacy_tiocsti").strip() != "0"
+
+
+def open_flags(pid: int) -> int | None:
+    """The flags of the open call that `pid` is in; FUSE hides O_NOCTTY from us."""
+    for _ in range(200):
+        fields = _read(f"/proc/{pid}/syscall").split()
+        if fields != ["running"]:
+            position = _FLAGS_ARGUMENT.get(int(fields[0])) if fields else None
+            return None if position is None else int(fields[1 + position], 16)
+        os.sched_yield()  # it has sent the request, and is about to sleep
+    return None
+
+
+def signal_process(pid: int, session: int, number: int) -> None:
+    if session_of(pid) == session:
+        with contextlib.suppress(OSError):
+            os.kill(pid, number)
+
+
+def signal_group(group: int, session: int, number: int) -> None:
+    if session_of_group(group) == session:  # the number may since have gone to a stranger
+        with contextlib.suppress(OSError):
+            os.killpg(group, number)

@@ -1,0 +1,1 @@
+"""Terminals: opening, closing, hangup, waiting calls, ioctls and job control."""

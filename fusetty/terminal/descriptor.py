@@ -1,0 +1,78 @@
+"""One open of a terminal: the checks that come before a read, write or ioctl."""
+
+from __future__ import annotations
+
+import errno
+import signal
+from typing import TYPE_CHECKING
+
+from fusetty import abi
+from fusetty.constants import LOBLK
+from fusetty.dialects.dialect import Extra
+from fusetty.streams import DEAD, Call, Handle, IoctlShape, Opening, refusal
+from fusetty.terminal import ioctls
+from fusetty.waits import until
+
+if TYPE_CHECKING:
+    from fusetty.terminal.lifecycle import Lifecycle
+
+
+class Descriptor(Handle):
+    def __init__(self, lifecycle: Lifecycle, pid: int, opening: Opening) -> None:
+        self.lifecycle, self.pid, self.opening = lifecycle, pid, opening
+        self.source = self.terminal = lifecycle.terminal
+        self.dead = False  # for good, after a hangup
+
+    def read(self, call: Call, size: int) -> None:
+        terminal = self.terminal
+        if self.dead:
+            call.finish(b"")
+        elif terminal.jobs.session and not terminal.jobs.admits(call.pid, signal.SIGTTIN):
+            call.fail(errno.EINTR)
+        else:
+            call.nonblocking |= terminal.never_blocks
+            terminal.reads.submit(call, size)
+
+    def write(self, call: Call, data: bytes) -> None:
+        terminal, redirect = self.terminal, self.terminal.redirect
+        if self.dead:
+            raise refusal(errno.EIO)
+        call.nonblocking |= terminal.never_blocks
+        if redirect.console is terminal and (target := redirect.live_target()):
+            target.write(call, data)
+        elif not terminal.jobs.session or self._may_write(call, data):
+            terminal.writes.submit(call, data)
+
+    def _may_write(self, call: Call, data: bytes) -> bool:
+        """If not, the call has been answered or is waiting for the foreground."""
+        terminal, jobs = self.terminal, self.terminal.jobs
+
+        def layer_is_blocked() -> bool:
+            blocks = terminal.settings.cflag & LOBLK and Extra.LOBLK in terminal.dialect.extras
+            return bool(blocks) and jobs.in_background(call.pid)
+
+        if terminal.settings.lflag & abi.TOSTOP and not jobs.admits(call.pid, signal.SIGTTOU):
+            call.fail(errno.EINTR)
+        elif not layer_is_blocked():
+            return True
+        elif call.nonblocking:
+            call.fail(errno.EAGAIN)
+        else:
+            unblocked = until(lambda: not layer_is_blocked())
+            terminal.waits.run(call, unblocked, lambda _: self.write(call, data))
+        return False
+
+    def poll(self) -> int:
+        return DEAD if self.dead else self.terminal.poll()
+
+    def ioctl_shape(self, command: int) -> IoctlShape:
+        if self.dead:
+            raise refusal(errno.ENOTTY if command == abi.TIOCSPGRP else errno.EIO)
+        return ioctls.find(self, command).shape
+
+    def ioctl(self, call: Call, command: int, value: int, data: bytes) -> None:
+        ioctls.perform(self, call, command, value, data)
+
+    def close(self) -> None:
+        self.dead = True
+        self.lifecycle.close(self)

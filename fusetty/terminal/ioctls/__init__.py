@@ -1,0 +1,36 @@
+"""Every ioctl that a terminal answers. Each module here adds its own to the table."""
+
+from __future__ import annotations
+
+import errno
+from collections.abc import Generator
+from typing import TYPE_CHECKING
+
+from fusetty.settings import INT
+from fusetty.streams import Call, refusal
+from fusetty.terminal.ioctls import jobs, line_control, modes, pty, serial, sgtty
+from fusetty.terminal.ioctls.table import TABLE, Ioctl, Request, Result
+
+if TYPE_CHECKING:
+    from fusetty.terminal.descriptor import Descriptor
+
+__all__ = ["find", "jobs", "line_control", "modes", "perform", "pty", "serial", "sgtty"]
+
+
+def find(descriptor: Descriptor, command: int) -> Ioctl:
+    entry = TABLE.get(command)
+    if entry is None or (entry.offered and not entry.offered(descriptor)):
+        raise refusal(errno.ENOTTY)
+    return entry
+
+
+def perform(descriptor: Descriptor, call: Call, command: int, value: int, data: bytes) -> None:
+    def finish(result: Result) -> None:
+        call.finish(INT.pack(result) if isinstance(result, int) else result or b"")
+
+    entry = TABLE[command]
+    outcome = entry.handler(Request(descriptor, call, entry.command, value, data))
+    if isinstance(outcome, Generator):
+        descriptor.terminal.waits.run(call, outcome, finish)
+    else:
+        finish(outcome)

@@ -1,0 +1,100 @@
+"""Draining, flushing, stopping and breaking, and the calls that need privilege."""
+
+import errno
+
+from fusetty import abi, processes
+from fusetty.streams import ERESTARTSYS, refusal
+from fusetty.terminal.ioctls.table import Request, ioctl
+from fusetty.waits import Steps, sleep
+
+BREAK_SECONDS = 0.25
+
+
+@ioctl(abi.TCSBRK, abi.TCSBRKP, abi.TIOCSBRK)
+def drain_and_break(request: Request) -> Steps[None]:
+    terminal, driver = request.terminal, request.terminal.driver
+    yield from request.foreground_turn(terminal)
+    try:
+        yield terminal.outlet.drained
+        if request.command == abi.TIOCSBRK:
+            driver.set_break(True)
+        elif driver.has_break and not (request.command == abi.TCSBRK and request.value):
+            driver.set_break(True)
+            try:
+                seconds = (request.value & 0xFFFFFFFF) / 10 or BREAK_SECONDS
+                yield from sleep(terminal.clock, seconds, terminal.pump)
+            finally:
+                driver.set_break(False)
+    except OSError as error:
+        # These are not restarted: a break would be sent twice.
+        raise refusal(errno.EINTR) if error.errno == ERESTARTSYS else error from None
+
+
+@ioctl(abi.TIOCCBRK)
+def end_break(request: Request) -> Steps[None]:
+    yield from request.foreground_turn(request.terminal)
+    request.terminal.driver.set_break(False)
+
+
+@ioctl(abi.TCXONC)
+def control_flow(request: Request) -> Steps[None]:
+    terminal, action = request.terminal, request.value
+    yield from request.foreground_turn(terminal)
+    if action in (abi.TCOOFF, abi.TCOON):
+        terminal.discipline.stop_by_call(action == abi.TCOOFF)
+        terminal.apply_effects()
+        terminal.pump()
+    elif action in (abi.TCIOFF, abi.TCION):
+        slot = abi.VSTOP if action == abi.TCIOFF else abi.VSTART
+        terminal.driver.send_flow_char(terminal.settings.cc[slot])
+    else:
+        raise refusal(errno.EINVAL)
+
+
+@ioctl(abi.TCFLSH)
+def flush(request: Request) -> Steps[None]:
+    terminal, which = request.terminal, request.value
+    yield from request.foreground_turn(terminal)
+    if which not in (abi.TCIFLUSH, abi.TCOFLUSH, abi.TCIOFLUSH):
+        raise refusal(errno.EINVAL)
+    if which != abi.TCOFLUSH:
+        terminal.flush_input()
+    if which != abi.TCIFLUSH:
+        terminal.outlet.flush()
+        terminal.pump()
+
+
+@ioctl(abi.TIOCOUTQ, gives=4)
+def count_output(request: Request) -> int:
+    return request.terminal.outlet.queued()
+
+
+@ioctl(abi.TIOCSTI, takes=1)
+def fake_input(request: Request) -> None:
+    pid = request.call.pid
+    if not processes.is_admin(pid):
+        if not processes.tiocsti_is_allowed():
+            raise refusal(errno.EIO)
+        if not request.terminal.jobs.controls(pid):
+            raise refusal(errno.EPERM)
+    request.terminal.receive(request.data)
+
+
+@ioctl(abi.TIOCVHANGUP)
+def hang_up(request: Request) -> None:
+    request.require_admin()
+    request.descriptor.lifecycle.hang_up()
+
+
+@ioctl(abi.TIOCCONS)
+def redirect_console(request: Request) -> None:
+    redirect = request.terminal.redirect
+    request.require_admin()
+    if request.terminal is redirect.console:
+        redirect.target = None
+    elif redirect.live_target():
+        raise refusal(errno.EBUSY)
+    elif not request.descriptor.opening.writes:
+        raise refusal(errno.EBADF)
+    else:
+        redirect.target = request.descriptor

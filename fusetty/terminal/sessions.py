@@ -1,0 +1,57 @@
+"""Which session has which terminal. The kernel knows nothing of ours, so we keep the books."""
+
+from __future__ import annotations
+
+import os
+import select
+import signal
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from fusetty import processes
+
+if TYPE_CHECKING:
+    from fusetty.terminal.jobs import Jobs
+
+
+@dataclass
+class _Session:
+    leader: int  # a pidfd
+    jobs: Jobs | None = None
+    hung_up_group: int | None = None  # gets SIGHUP when the leader exits
+
+
+class Sessions:
+    """`fileno()` polls readable when a leader has exited; then call `reap()`."""
+
+    def __init__(self) -> None:
+        self._sessions: dict[int, _Session] = {}
+        self._exits = select.epoll()
+        self.fileno: Callable[[], int] = self._exits.fileno
+
+    def jobs_of(self, pid: int) -> Jobs | None:
+        session = self._sessions.get(processes.session_of(pid) or 0)
+        return session.jobs if session and session.jobs and session.jobs.controls(pid) else None
+
+    def attach(self, number: int, jobs: Jobs) -> None:
+        if number not in self._sessions:
+            self._sessions[number] = _Session(os.pidfd_open(number))
+            self._exits.register(self._sessions[number].leader, select.EPOLLIN)
+        self._sessions[number].jobs, self._sessions[number].hung_up_group = jobs, None
+
+    def detach(self, number: int, hung_up_group: int | None = None) -> None:
+        if session := self._sessions.get(number):
+            session.jobs, session.hung_up_group = None, hung_up_group
+
+    def reap(self) -> None:
+        exited = {leader for leader, _ in self._exits.poll(0)} if self._sessions else set()
+        for number in [n for n, session in self._sessions.items() if session.leader in exited]:
+            session = self._sessions.pop(number)
+            self._exits.unregister(session.leader)
+            os.close(session.leader)
+            if session.jobs:
+                session.jobs.leader_exited()
+            elif session.hung_up_group:
+                processes.signal_group(session.hung_up_group, number, signal.SIGHUP)
+                processes.signal_group(session.hung_up_group, number, signal.SIGCONT)

@@ -1,0 +1,332 @@
+"""The data path of one terminal.
+
+    driver --> backlog --> discipline --> reads
+                              | echo
+    driver <-- outlet <-------+---------- writes
+
+Whatever might let data move calls pump(). Devices feed each other, so pump() can be called from
+inside itself; it then goes round once more instead. It hands over to a timer after a bounded
+amount of work, so that two ports echoing at each other cannot stall the server.
+"""
+
+import select
+import signal
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fusetty import abi
+from fusetty.clock import Clock, Timer
+from fusetty.dialects.dialect import Dialect, WhenFull
+from fusetty.discipline.discipline import Discipline
+from fusetty.discipline.effects import Effect
+from fusetty.drivers.driver import Driver
+from fusetty.framing import Fault
+from fusetty.settings import Settings
+from fusetty.streams import DEAD, READABLE, WRITABLE, Handle, Source
+from fusetty.stty.show import describe_briefly
+from fusetty.terminal.backlog import Backlog
+from fusetty.terminal.jobs import Jobs
+from fusetty.terminal.outlet import Outlet
+from fusetty.terminal.reads import Reads
+from fusetty.terminal.sessions import Sessions
+from fusetty.terminal.writes import Writes
+from fusetty.tracing import Tracer
+from fusetty.waits import Waits
+
+_ROUNDS = range(48)
+_STEPS_PER_PUMP = 48
+_BREATHER = 0.0001  # seconds
+_SIGNALS = {
+    Effect.INTERRUPT: signal.SIGINT,
+    Effect.QUIT: signal.SIGQUIT,
+    Effect.SUSPEND: signal.SIGTSTP,
+}
+
+
+class Redirect:
+    """TIOCCONS: the descriptor that gets what is written to the console."""
+
+    console: Source | None = None
+    target: Handle | None = None
+
+    def live_target(self) -> Handle | None:
+        if self.target and self.target.poll() == DEAD:
+            self.target = None
+        return self.target
+
+
+class World(NamedTuple):
+    """What all terminals of a mount share."""
+
+    clock: Clock
+    sessions: Sessions
+    redirect: Redirect
+
+
+class Terminal(Source):
+    def __init__(
+        self, world: World, driver: Driver, dialect: Dialect, defaults: Settings, tracer: Tracer
+    ) -> None:
+        super().__init__()
+        self.clock, self.driver, self.dialect, self.tracer = world.clock, driver, dialect, tracer
+        self.redirect = world.redirect
+        self.defaults = driver.accept(defaults)
+        self.locked = Settings()  # the bits that TIOCSLCKTRMIOS has frozen
+        self.window = bytes(8)
+        self.never_blocks = False  # FIOSNBIO
+        self.reads_packets = False
+        self.receiving = False
+        self.throttled = False
+        self.on_drained: Callable[[], object] | None = None
+        self.discipline = Discipline(dialect, self.defaults)
+        self.backlog = Backlog(driver.backlog_limit)
+        self.outlet = Outlet(driver, world.clock, self.pump)
+        self.reads, self.writes, self.waits = Reads(self), Writes(self), Waits()
+        self.jobs = Jobs(dialect, world.sessions)
+        self._pumping = self._again = self._room_ran_low = self._echo_waits_for_room = False
+        self._steps = 0
+        self._breather = Timer(world.clock, self.pump)
+        self._nearly_full = dialect.input_limit + 1 - dialect.flow_margin
+        driver.attach(self)
+        driver.configure(self.defaults)
+
+    # Settings
+
+    @property
+    def settings(self) -> Settings:
+        return self.discipline.settings
+
+    def configure(self, wanted: Settings) -> None:
+        old = self.settings
+        settings = self.driver.accept(self._permitted(wanted))
+        self.discipline.configure(settings)
+        self.driver.configure(settings)
+        if settings != old:
+            self.tracer.emit("settings", value=describe_briefly(settings))
+        self.apply_effects()
+        self._unthrottle()
+        self.pump()
+
+    def _permitted(self, wanted: Settings) -> Settings:
+        old, locked, dialect = self.settings, self.locked, self.dialect
+        wanted = wanted.with_bits("cflag", abi.ADDRB, old.cflag & abi.ADDRB)
+        for field in ("iflag", "oflag", "cflag", "lflag"):
+            mask = getattr(locked, field)
+            wanted = wanted.with_bits(field, mask, getattr(old, field) & mask)
+        kept = [slot for slot, is_locked in enumerate(locked.cc) if is_locked]
+        kept += (abi.VSTART, abi.VSTOP) if dialect.fixed_start_stop else ()
+        wanted = wanted.with_chars({slot: old.cc[slot] for slot in kept}).with_speeds_decoded()
+        if dialect.top_speed and max(wanted.ospeed, wanted.ispeed) > dialect.top_speed:
+            wanted = wanted.with_speed(old.ospeed, old.ispeed)
+        return wanted._replace(line=old.line) if locked.line else wanted
+
+    def resize(self, window: bytes) -> None:
+        if window != self.window:
+            self.window = window
+            self.jobs.signal_foreground(signal.SIGWINCH)
+
+    # What drivers call
+
+    def input_room(self) -> int:
+        room = self.backlog.limit - len(self.backlog.data)
+        if self.dialect.when_full is WhenFull.DISCARD_ALL:
+            # Small steps let flow control act before the queue is thrown away.
+            room = min(room, max(16, self._nearly_full - len(self.discipline.queue.data)))
+        if room < 4096:
+            self._room_ran_low = True
+        return room
+
+    def receive(self, data: bytes) -> int:
+        if not self.receiving:
+            self.discipline.look_ahead(data)  # a draining port must still hear XON
+            self.apply_effects()
+            return len(data)
+        backlog = self.backlog
+        data = data[: backlog.limit - len(backlog.data)]
+        backlog.data += data
+        if self._pumping or self._breather.ticket:
+            self._again = True
+            backlog.look_ahead(self.discipline)
+            self.apply_effects()
+        else:
+            self.pump()
+        return len(data)
+
+    def receive_fault(self, fault: Fault, byte: int) -> int:
+        taken = self.backlog.add_fault(fault, byte) if self.receiving else 1
+        if not self._breather.ticket:
+            self.pump()
+        return taken
+
+    def pump(self) -> None:
+        if self._pumping:
+            self._again = True
+            return
+        self._pumping, self._steps = True, _STEPS_PER_PUMP
+        try:
+            for _ in _ROUNDS:
+                self._again = False
+                if self.backlog.data:
+                    self._absorb()
+                if self.outlet.held:
+                    self.outlet.advance()
+                if self.reads.waiting:
+                    if self.discipline.defers_echo or self.discipline.must_retype:
+                        self._echo_for_reader()
+                    self.reads.serve()
+                if self._echo_waits_for_room:
+                    self.send_echo()
+                if self.writes.waiting:
+                    self.writes.serve()
+                if self.waits:
+                    self.waits.check()
+                if self.on_drained and self.drained():
+                    self.on_drained()
+                if self._room_ran_low and len(self.backlog.data) <= self.backlog.limit // 2:
+                    self._room_ran_low = False
+                    self.driver.invite_input()
+                if not self._again or self._steps <= 0:
+                    break
+            if self._again:
+                self._breather.at(self.clock.horizon + _BREATHER)
+        finally:
+            self._pumping = False
+            self.on_change()
+
+    def will_pump_again(self) -> bool:
+        return self._again
+
+    # Input
+
+    def _absorb(self) -> None:
+        backlog, discipline = self.backlog, self.discipline
+        before = discipline.readable()
+        while backlog.data:
+            self._steps -= 1
+            if self._steps < 0:
+                self._again = True
+                break
+            if not backlog.feed(discipline):
+                backlog.look_ahead(discipline)
+                self.apply_effects()
+                break
+            if discipline.effects:
+                self.apply_effects()
+            if (
+                backlog.data
+                and self.reads.waiting
+                and discipline.room() <= 0
+                and discipline.ready()
+            ):
+                self._again = True  # the reader gets its chance before anything is thrown away
+                break
+        if discipline.echo.size:
+            self.send_echo()
+        if discipline.readable() != before:
+            self.arrivals += 1
+        if len(discipline.queue.data) > self._nearly_full and not self.throttled:
+            self._throttle()
+
+    def _throttle(self) -> None:
+        # An unfinished line can only be completed by more input.
+        if self.discipline.ready():
+            self.throttled = True
+            self.driver.set_throttled(True)
+
+    def _unthrottle(self) -> None:
+        if self.throttled and self.readable() <= self.dialect.flow_margin and not self.backlog.data:
+            self.throttled = False
+            self.driver.set_throttled(False)
+
+    def take_input(self, size: int) -> bytes | None:
+        discipline = self.discipline
+        data = discipline.read(size)
+        if discipline.effects:
+            self.apply_effects()
+        if self.backlog.data:
+            self._again = True
+            if (
+                data
+                and len(data) < size
+                and self.driver.long_reads
+                and discipline.keymap.transparent
+            ):
+                data = self.backlog.take_after(data, size - len(data))
+        if self.throttled:
+            self._unthrottle()
+        return data
+
+    def read_packet(self, size: int) -> bytes | None:
+        raise NotImplementedError
+
+    def discard_backlog(self) -> None:
+        self.backlog.clear()
+        self.pump()
+
+    def flush_input(self, backlog_too: bool = True) -> None:
+        if backlog_too:
+            self.backlog.clear()
+        self.discipline.flush_input()
+        self.apply_effects()
+        self.pump()
+
+    def reset_data_path(self) -> None:
+        """Lose all input and output, and forget that either was held up."""
+        self.throttled = False
+        self.outlet.flush()
+        self.discipline.reset()
+        self.flush_input()
+
+    def apply_effects(self) -> None:
+        discipline = self.discipline
+        while discipline.effects:
+            effect = discipline.effects.pop(0)
+            if effect in _SIGNALS:
+                self.jobs.signal_from_keyboard(_SIGNALS[effect])
+            elif effect is Effect.SWITCH:
+                self.jobs.foreground = self.jobs.session
+            elif effect is Effect.STATUS:
+                discipline.echo.text(self.jobs.status_line())
+                discipline.editor.show_line_again()
+            elif effect is Effect.INPUT_FLUSHED:
+                self.driver.input_flushed()
+                self._unthrottle()
+            elif effect is Effect.FLUSH_OUTPUT:
+                self.outlet.flush()
+            elif effect is Effect.FLOW_CHANGED:
+                self.driver.set_stopped(discipline.stopped)
+            else:
+                self.send_echo()
+
+    # Output
+
+    def send_echo(self) -> None:
+        discipline = self.discipline
+        if self.reads.waiting or not discipline.defers_echo:
+            while discipline.echo.size and (pieces := discipline.echo.render(self.outlet.room())):
+                self.outlet.send(pieces)
+        discipline.echo.trim()
+        self._echo_waits_for_room = bool(discipline.echo.size) and not discipline.stopped
+
+    def _echo_for_reader(self) -> None:
+        if self.discipline.must_retype:
+            self.discipline.retype()
+        self.send_echo()
+
+    def drained(self) -> bool:
+        return self.outlet.drained() and not self.writes.waiting
+
+    # What descriptors see
+
+    def readable(self) -> int:
+        return self.discipline.readable()
+
+    def poll(self) -> int:
+        discipline, mask = self.discipline, 0
+        if discipline.ready():
+            cc = discipline.settings.cc
+            enough = cc[abi.VTIME] or len(discipline.queue.data) >= cc[abi.VMIN]
+            mask = READABLE if discipline.canonical or enough else 0
+        if not self.writes.waiting and self.outlet.writable():
+            mask |= WRITABLE
+        return mask if self.reads.end_of_input is None else mask | select.POLLHUP
