@@ -1,0 +1,1 @@
+"""What a mount holds, and reading that from TOML."""

@@ -1,0 +1,118 @@
+"""Reading a config file."""
+
+import os
+import re
+import tomllib
+from dataclasses import fields
+from typing import Any
+
+from fusetty import abi
+from fusetty.config.cables import read_cables
+from fusetty.config.model import CONSOLES, DEFAULT, MAX_PORTS, RESERVED, Config, DeviceConfig
+from fusetty.config.table import Table
+from fusetty.dialects import dialect_named
+from fusetty.dialects.dialect import NEW_SERIAL_PORT, Dialect
+from fusetty.errors import Error
+from fusetty.hardware.faults import Faults
+from fusetty.hardware.uart import Rs485
+from fusetty.stty.parse import parse
+from fusetty.text import decode, printable, quote
+
+VERSION = 1
+MAX_SIZE = 1 << 20
+_TOP_KEYS = ("version", "profile", "pacing", "ports", "cables", "consoles", "ptys")
+_DEVICE_KEYS = ("profile", "settings", "mode")
+_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}")
+
+
+def read_file(path: str | os.PathLike[str]) -> Config:
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_SIZE + 1)
+        if len(raw) > MAX_SIZE:
+            raise Error("it is larger than 1 MiB, the limit for a config file")
+        return read_text(decode(raw))
+    except OSError as error:
+        raise Error(f"{path}: {error.strerror}; check the path of the config file") from None
+    except Error as error:
+        raise Error(f"{path}: {error}") from None
+
+
+def read_text(text: str) -> Config:
+    top = Table("", _parse_toml(text), _TOP_KEYS)
+    with top.at("version"):
+        if (version := top.get("version", int, VERSION)) != VERSION:
+            raise Error(f"this fusetty reads version {VERSION}, not {quote(version)}; upgrade it")
+    ports, cables = DEFAULT.ports, DEFAULT.cables
+    if "ports" in top.values:
+        ports = _ports(top.table("ports"))
+    if "ports" in top.values or "cables" in top.values:
+        cables = read_cables(top, ports)
+    consoles = top.table("consoles", CONSOLES)
+    return Config(
+        ports,
+        cables,
+        {name: _device(consoles.table(name, _DEVICE_KEYS)) for name in consoles.values},
+        _device(top.table("ptys", _DEVICE_KEYS)),
+        _dialect(top),
+        top.get("pacing", bool, True),
+    )
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    # TOML's booleans are the one place where it insists on lower case.
+    text = re.sub(r"(?i)=[ \t]*(true|false)\b", lambda match: match[0].lower(), text)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise Error(f"not valid TOML: {printable(str(error))[:200]}") from None
+
+
+def _ports(table: Table) -> dict[str, DeviceConfig]:
+    with table.at():
+        if len(table.values) > MAX_PORTS:
+            raise Error(f"{len(table.values)} ports are more than the limit of {MAX_PORTS}")
+    for name in table.values:
+        with table.at(name):
+            if not _NAME.fullmatch(name):
+                raise Error("a name is 1 to 64 letters, digits and _ . + -; choose another")
+            if RESERVED.fullmatch(name):
+                raise Error("that name belongs to a node that every mount has; choose another")
+    keys = (*_DEVICE_KEYS, "faults", "rs485")
+    return {name: _device(table.table(name, keys)) for name in table.values}
+
+
+def _device(table: Table) -> DeviceConfig:
+    words = tuple(table.get("settings", str, "").split())
+    with table.at("settings"):
+        changes = parse(words, NEW_SERIAL_PORT)
+        if changes.lines or changes.queries:
+            raise Error(f"{[*changes.lines, *changes.queries][0]} is not a setting; remove it")
+    with table.at("faults"):
+        names = [field.name for field in fields(Faults)]
+        faults = Faults().changed(table.table("faults", names).values)
+    return DeviceConfig(_dialect(table), words, _mode(table), faults, _rs485(table))
+
+
+def _dialect(table: Table) -> Dialect | None:
+    with table.at("profile"):
+        return dialect_named(table.get("profile", str, "")) if "profile" in table.values else None
+
+
+def _mode(table: Table) -> int | None:
+    if "mode" not in table.values:
+        return None
+    with table.at("mode"):
+        mode = table.values["mode"]
+        if not isinstance(mode, str) or not re.fullmatch("0?[0-7]{3}", mode.strip()):
+            raise Error(f'{quote(mode)} is not a file mode; use octal in quotes, such as "0660"')
+    return int(mode, 8)
+
+
+def _rs485(port: Table) -> Rs485 | None:
+    if "rs485" not in port.values:
+        return None
+    delays = ("delay_before_send", "delay_after_send")
+    table = port.table("rs485", delays)
+    flags = abi.SER_RS485_ENABLED | abi.SER_RS485_RTS_ON_SEND
+    return Rs485(flags, *(round(table.seconds(key, 0.1) * 1000) for key in delays))

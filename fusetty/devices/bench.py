@@ -1,0 +1,104 @@
+"""Everything that one mount serves."""
+
+from fusetty.clock import Clock
+from fusetty.config.model import BSD_PTYS, CONSOLES, MAX_PORTS, Config, DeviceConfig
+from fusetty.config.read import read_text
+from fusetty.devices.console import Console
+from fusetty.devices.log import Log, LogFile
+from fusetty.devices.nodes import ControlFile, Directory, StreamNode
+from fusetty.devices.ptys import BsdMaster, BsdSlave, ControllingTerminal, Multiplexer
+from fusetty.devices.serial_port import SerialPort
+from fusetty.devices.setup import initial_state
+from fusetty.dialects import LINUX
+from fusetty.errors import Error
+from fusetty.terminal.pty import Master
+from fusetty.terminal.sessions import Sessions
+from fusetty.terminal.terminal import Redirect, World
+from fusetty.text import unknown
+
+
+class Bench:
+    def __init__(self, config: Config, clock: Clock, log_file: LogFile | None = None) -> None:
+        self._config, self.dialect = config, config.dialect or LINUX
+        self.world = World(clock, Sessions(), Redirect())
+        self.root, self.ctl = Directory(0o755, permanent=True), Directory(0o700, permanent=True)
+        self.ports: dict[str, SerialPort] = {}
+        self.consoles: dict[str, Console] = {}
+        self._ptys: set[Master] = set()
+        self.root.children["ctl"] = self.ctl
+        self.add_ports(config)
+        self._add_consoles(log_file)
+        self._add_ptys()
+        # These two serve the Python API, and are not for scripts.
+        self.ctl.children[".add"] = ControlFile(write=lambda text: self.add_ports(read_text(text)))
+        self.ctl.children[".remove"] = ControlFile(
+            write=lambda text: self.remove_ports(text.split())
+        )
+
+    def add_ports(self, config: Config) -> None:
+        for name in config.ports.keys() & self.ports.keys():
+            raise Error(f"there is already a port named {name}; choose another name")
+        if len(self.ports) + len(config.ports) > MAX_PORTS:
+            raise Error(f"a mount has at most {MAX_PORTS} ports; remove some first")
+        cables = {name: cable for cable in config.cables for name in cable.ports}
+        paced = self._config.pacing and config.pacing
+        for name, port in config.ports.items():
+            dialect = port.dialect or self.dialect
+            self.ports[name] = added = SerialPort(
+                name, port, cables.get(name), self.world, dialect, paced, self.root
+            )
+            self.ctl.children[name] = added.directory
+        for cable in config.cables:
+            cable.connect({name: self.ports[name].uart for name in cable.ports})
+
+    def remove_ports(self, names: list[str]) -> None:
+        for name in set(names) - self.ports.keys():
+            raise unknown("port", name, self.ports)
+        for name in dict.fromkeys(names):
+            self.ports.pop(name).remove()
+            del self.ctl.children[name]
+
+    def hang_up_all(self) -> None:
+        for port in self.ports.values():
+            port.remove()
+        for console in self.consoles.values():
+            console.lifecycle.unplug()
+            console.wire.end()
+            console.trace.end()
+        for pty in list(self._ptys):
+            pty.hang_up()
+
+    def _add_consoles(self, log_file: LogFile | None) -> None:
+        for name in CONSOLES:
+            config = self._config.consoles.get(name, DeviceConfig())
+            self.consoles[name] = added = Console(
+                name, config, self.world, config.dialect or self.dialect
+            )
+            self.root.children[name], self.ctl.children[name] = added.node, added.directory
+        console = self.consoles["console"]
+        self.world.redirect.console = console.terminal
+        log = Log(console.terminal.dialect, console.driver, self.world.redirect, log_file)
+        console.screen.on_drawn = log.waits.check
+        readable = console.terminal.dialect.log_readable
+        self.root.children["log"] = StreamNode(log, 0o660 if readable else 0o220)
+
+    def _add_ptys(self) -> None:
+        nodes, mode = self.root.children, self._config.ptys.mode
+        mode = 0o660 if mode is None else mode
+        nodes["tty"] = StreamNode(ControllingTerminal(self.world.sessions), 0o666, per_open=True)
+        nodes["pts"] = pts = Directory(0o755, permanent=True)
+        nodes["ptmx"] = StreamNode(Multiplexer(self._make_pty, pts, 0o620), mode, per_open=True)
+        for name in BSD_PTYS:
+            master = BsdMaster(self._make_pty)
+            nodes[f"pty{name}"] = StreamNode(master, mode)
+            nodes[f"tty{name}"] = StreamNode(BsdSlave(master), mode)
+
+    def _make_pty(self) -> Master:
+        config = self._config.ptys
+        dialect = config.dialect or self.dialect
+        settings, window = initial_state(dialect.pty_defaults, config)
+        pty = Master(self.world, dialect, settings)
+        pty.managed.window = window
+        self._ptys.add(pty)
+        pty.on_gone.append(lambda: self._ptys.remove(pty))
+        return pty

@@ -1,0 +1,50 @@
+"""The names in a mount, and what stands behind each."""
+
+import itertools
+import os
+import stat
+from collections.abc import Callable
+
+from fusetty.streams import Device
+
+_inodes = itertools.count(2)
+
+
+class Node:
+    kind = stat.S_IFREG
+
+    def __init__(self, mode: int) -> None:
+        self.inode = next(_inodes)
+        self.mode, self.uid, self.gid = mode, os.getuid(), os.getgid()
+
+
+class Directory(Node):
+    kind = stat.S_IFDIR
+
+    def __init__(self, mode: int, permanent: bool = False) -> None:
+        super().__init__(mode)
+        self.permanent = permanent  # so the kernel may remember its name
+        self.children: dict[str, Node] = {}
+
+
+class ControlFile(Node):
+    """A short text. `write` raises Error to refuse."""
+
+    def __init__(
+        self, read: Callable[[], str] | None = None, write: Callable[[str], object] | None = None
+    ) -> None:
+        super().__init__((0o400 if read else 0) | (0o200 if write else 0))
+        self.read, self.write = read, write
+
+
+class StreamNode(Node):
+    """A device. With `per_open`, opens have different inputs and each needs an inode of its own."""
+
+    def __init__(self, device: Device, mode: int, per_open: bool = False) -> None:
+        super().__init__(mode)
+        self.device, self.per_open = device, per_open
+
+    def clone(self) -> "StreamNode":
+        twin = StreamNode(self.device, self.mode)
+        twin.uid, twin.gid = self.uid, self.gid
+        return twin

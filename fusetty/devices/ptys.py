@@ -1,0 +1,73 @@
+"""The two ways to get a pty, and the `tty` node. Nothing is built until a master is opened."""
+
+import errno
+import itertools
+from collections.abc import Callable
+
+from fusetty.devices.nodes import Directory, StreamNode
+from fusetty.streams import Call, Opening, refusal
+from fusetty.terminal.pty import Master
+from fusetty.terminal.sessions import Sessions
+
+UNIX98_LIMIT = 4096  # Linux's default for kernel.pty.max
+
+MakePty = Callable[[], Master]
+
+
+class BsdMaster:
+    def __init__(self, make: MakePty) -> None:
+        self._make = make
+        self.pty: Master | None = None
+
+    def open(self, call: Call, opening: Opening) -> None:
+        if self.pty:
+            raise refusal(errno.EIO)
+        self.pty = self._make()
+        self.pty.on_gone.append(self._gone)
+        self.pty.open(call, opening)
+
+    def _gone(self) -> None:
+        self.pty = None
+
+
+class BsdSlave:
+    def __init__(self, master: BsdMaster) -> None:
+        self._master = master
+
+    def open(self, call: Call, opening: Opening) -> None:
+        if not self._master.pty:
+            raise refusal(errno.EIO)
+        self._master.pty.slave.open(call, opening)
+
+
+class Multiplexer:
+    """ptmx."""
+
+    def __init__(self, make: MakePty, pts: Directory, mode: int) -> None:
+        self._make, self._slaves, self._mode = make, pts.children, mode
+
+    def open(self, call: Call, opening: Opening) -> None:
+        if len(self._slaves) >= UNIX98_LIMIT:
+            raise refusal(errno.ENOSPC)
+        number = next(n for n in itertools.count() if str(n) not in self._slaves)
+        pty = self._make()
+        pty.master.number, pty.master.slave_locked = number, True
+        node = self._slaves[str(number)] = StreamNode(pty.slave, self._mode)
+        node.uid, node.gid = opening.uid, opening.gid
+        pty.on_gone.append(lambda: self._slaves.pop(str(number)))
+        pty.open(call, opening)
+
+
+class ControllingTerminal:
+    """tty."""
+
+    def __init__(self, sessions: Sessions) -> None:
+        self._sessions = sessions
+
+    def open(self, call: Call, opening: Opening) -> None:
+        self._sessions.reap()
+        jobs = self._sessions.jobs_of(call.pid)
+        if not jobs:
+            raise refusal(errno.ENXIO)
+        call.nonblocking = True  # there is no wait for carrier this way
+        jobs.device.open(call, opening)

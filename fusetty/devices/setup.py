@@ -1,0 +1,33 @@
+"""Giving a terminal the settings that the config asks for."""
+
+from fusetty.config.model import DeviceConfig
+from fusetty.dialects.dialect import Dialect
+from fusetty.drivers.driver import Driver
+from fusetty.settings import WINSIZE, Settings
+from fusetty.stty.parse import parse
+from fusetty.terminal.terminal import Terminal, World
+from fusetty.tracing import Tracer
+
+
+def initial_state(
+    defaults: Settings, config: DeviceConfig, rows: int = 0, cols: int = 0
+) -> tuple[Settings, bytes]:
+    """The settings and the window size."""
+    changes = parse(config.settings, defaults)
+    window = changes.window
+    return changes.settings, WINSIZE.pack(window.get("rows", rows), window.get("cols", cols), 0, 0)
+
+
+def make_terminal(
+    world: World,
+    driver: Driver,
+    dialect: Dialect,
+    defaults: Settings,
+    config: DeviceConfig,
+    tracer: Tracer,
+    size: tuple[int, int] = (0, 0),
+) -> Terminal:
+    settings, window = initial_state(defaults, config, *size)
+    terminal = Terminal(world, driver, dialect, settings, tracer)
+    terminal.window = window
+    return terminal

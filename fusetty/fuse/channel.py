@@ -1,0 +1,119 @@
+"""Answers on their way to the kernel, and the calls that make them."""
+
+import errno
+import os
+from collections.abc import Callable
+
+from fusetty.fuse.protocol import IOCTL_OUT, OUT, OUT_U32
+from fusetty.streams import ERESTARTSYS, Call, Handle
+
+
+class Channel:
+    """Replies wait in `outbox` until FIONREAD is up to date, so no caller sees an old count."""
+
+    def __init__(self, fd: int) -> None:
+        self.fd = fd
+        self.outbox: list[tuple[bytes, ...]] = []
+        self.waiting: dict[int, FuseCall] = {}
+
+    def reply(self, unique: int, body: bytes = b"") -> None:
+        self.outbox.append((OUT.pack(16 + len(body), 0, unique), body))
+
+    def refuse(self, unique: int, code: int) -> None:
+        self.outbox.append((OUT.pack(16, -code, unique),))
+
+    def send(self, message: bytes) -> None:
+        try:
+            os.write(self.fd, message)
+        except OSError as error:
+            ignore_if_gone(error)
+
+
+def ignore_if_gone(error: OSError) -> None:
+    """The caller, the inode or the whole mount may have gone by the time we write."""
+    if error.errno not in (errno.ENOENT, errno.ENODEV):
+        raise error
+
+
+class FuseCall(Call):
+    __slots__ = ("channel", "unique")
+
+    def __init__(self, channel: Channel, unique: int, pid: int, flags: int = 0) -> None:
+        self.channel = channel
+        self.unique = unique
+        self.pid = pid
+        self.nonblocking = flags & os.O_NONBLOCK != 0
+        self.done = False
+        self.on_interrupt = None
+
+    def settle(self) -> bool:
+        """True the first time."""
+        if self.done:
+            return False
+        self.done = True
+        self.channel.waiting.pop(self.unique, None)
+        return True
+
+    def fail(self, code: int) -> None:
+        if self.settle():
+            # Only an ioctl can carry a restart back to the kernel.
+            self.channel.refuse(self.unique, errno.EINTR if code == ERESTARTSYS else code)
+
+
+class ReadCall(FuseCall):
+    __slots__ = ()
+
+    def finish(self, result: bytes) -> None:
+        if self.settle():
+            self.channel.outbox.append((OUT.pack(16 + len(result), 0, self.unique), result))
+
+
+class WriteCall(FuseCall):
+    __slots__ = ()
+
+    def finish(self, result: int) -> None:
+        if self.settle():
+            self.channel.outbox.append((OUT_U32.pack(24, 0, self.unique, result),))
+
+
+class AppendCall(WriteCall):
+    """The kernel adds what is appended to the inode's size, unless we outgrow that first."""
+
+    __slots__ = ("outgrow",)
+    outgrow: Callable[[], object]
+
+    def finish(self, result: int) -> None:
+        self.outgrow()
+        super().finish(result)
+
+
+class OpenCall(FuseCall):
+    __slots__ = ("register",)
+    register: Callable[[Handle], bytes]
+
+    def finish(self, result: Handle) -> None:
+        if self.settle():
+            self.channel.reply(self.unique, self.register(result))
+        else:
+            result.close()
+
+
+class IoctlCall(FuseCall):
+    __slots__ = ("give",)
+    give: Callable[[bytes], bytes]  # puts the result where it goes; returns what the reply carries
+
+    def finish(self, result: bytes) -> None:
+        if not self.done:
+            try:
+                carried = self.give(result) if result else b""
+            except OSError as error:
+                self.fail(error.errno or errno.EIO)
+            else:
+                self.settle()
+                self.channel.reply(self.unique, IOCTL_OUT.pack(0) + carried)
+
+    def fail(self, code: int) -> None:
+        if code != ERESTARTSYS:
+            super().fail(code)
+        elif self.settle():
+            self.channel.reply(self.unique, IOCTL_OUT.pack(-ERESTARTSYS))

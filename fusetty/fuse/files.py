@@ -1,0 +1,100 @@
+"""The open streams, and telling the kernel when their FIONREAD or poll state changes."""
+
+import itertools
+import select
+from functools import partial
+
+from fusetty.fuse.channel import Channel
+from fusetty.fuse.gauge import Gauge
+from fusetty.fuse.protocol import NOTIFY_POLL, WAKE_POLL
+from fusetty.streams import Handle, Source, nothing
+
+_ALWAYS_WANTED = select.POLLHUP | select.POLLERR
+
+
+class Watch:
+    """One source, and all that shows its state."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.files: set[File] = set()
+        self.gauges: dict[Gauge, int] = {}  # with how many files use each
+        self.polled: set[File] = set()
+
+
+class File:
+    __slots__ = ("arrivals", "gauge", "handle", "key", "seen", "wanted", "watch")
+
+    def __init__(self, handle: Handle, gauge: Gauge, watch: Watch) -> None:
+        self.handle, self.gauge, self.watch = handle, gauge, watch
+        self.key = 0  # the kernel's name for the file's pollers
+        self.wanted = self.seen = self.arrivals = 0
+
+
+class Files(dict[int, File]):
+    def __init__(self, channel: Channel) -> None:
+        super().__init__()
+        self._channel = channel
+        self._numbers = itertools.count(1 << 40)  # apart from those of control files
+        self._watches: dict[Source, Watch] = {}
+        self._shown_by: dict[Gauge, Watch] = {}
+        self.dirty: set[Watch] = set()
+
+    def add(self, handle: Handle, gauge: Gauge) -> int:
+        source = handle.source
+        if source not in self._watches:
+            self._watches[source] = Watch(source)
+            source.on_change = partial(self.dirty.add, self._watches[source])
+        watch = self._watches[source]
+        # A BSD pty's node may still be open on the pty that it had before.
+        if (earlier := self._shown_by.get(gauge, watch)) is not watch:
+            del earlier.gauges[gauge]
+        self._shown_by[gauge] = watch
+        watch.gauges[gauge] = watch.gauges.get(gauge, 0) + 1
+        number = next(self._numbers)
+        self[number] = File(handle, gauge, watch)
+        watch.files.add(self[number])
+        self.refresh(gauge)
+        return number
+
+    def remove(self, number: int) -> None:
+        file = self.pop(number)
+        watch, gauge = file.watch, file.gauge
+        watch.files.remove(file)
+        watch.polled.discard(file)
+        if gauge in watch.gauges:
+            watch.gauges[gauge] -= 1
+            if not watch.gauges[gauge]:
+                del watch.gauges[gauge], self._shown_by[gauge]
+                gauge.drop_pages()
+        if not watch.files:
+            del self._watches[watch.source]
+            watch.source.on_change = nothing
+        file.handle.close()
+
+    def refresh(self, gauge: Gauge) -> None:
+        """Store the count again before the next reply, if anyone could ask for it."""
+        gauge.stale = True
+        if gauge in self._shown_by:
+            self.dirty.add(self._shown_by[gauge])
+
+    def poll(self, file: File, key: int, events: int, wake_later: bool) -> int:
+        mask = file.handle.poll()
+        if wake_later:
+            file.key, file.seen, file.arrivals = key, mask, file.watch.source.arrivals
+            file.wanted |= events | _ALWAYS_WANTED
+            file.watch.polled.add(file)
+        return mask
+
+    def wake_pollers(self, watch: Watch) -> None:
+        arrivals = watch.source.arrivals
+        for file in list(watch.polled):
+            mask = file.handle.poll()
+            news = mask & ~file.seen
+            if arrivals != file.arrivals:
+                news |= mask & select.POLLIN
+            file.seen, file.arrivals = mask, arrivals
+            if news & file.wanted:
+                file.wanted = 0
+                watch.polled.remove(file)
+                self._channel.outbox.append((WAKE_POLL.pack(24, NOTIFY_POLL, 0, file.key),))

@@ -1,0 +1,258 @@
+"""Answers the requests that pyfuse3 cannot, straight on the FUSE descriptor."""
+
+import errno
+import logging
+import os
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from fusetty.clock import Clock, Timer
+from fusetty.devices.nodes import Directory, StreamNode
+from fusetty.fuse import protocol as p
+from fusetty.fuse.channel import (
+    AppendCall,
+    Channel,
+    FuseCall,
+    IoctlCall,
+    OpenCall,
+    ReadCall,
+    WriteCall,
+    ignore_if_gone,
+)
+from fusetty.fuse.files import Files
+from fusetty.fuse.gauge import Gauge
+from fusetty.fuse.inodes import Inodes
+from fusetty.fuse.ioctl import Ioctls
+from fusetty.fuse.lending import Lenders
+from fusetty.fuse.protocol import HEADER, HEADER_SIZE, READ, READ_WRITE, WRITE
+from fusetty.fuse.relay import Relay
+from fusetty.fuse.rewind import Rewinder
+from fusetty.mounts import STREAM_BLOCK_SIZE
+from fusetty.streams import READABLE, WRITABLE, Handle, Opening
+from fusetty.waits import blame
+
+log = logging.getLogger(__name__)
+
+_OPEN_FLAGS = p.DIRECT_IO | p.NONSEEKABLE | p.STREAM | p.NOFLUSH | p.PARALLEL_DIRECT_WRITES
+_RECHECKS = (0.002, 0.05, 1.0)  # seconds after a SETATTR reply
+MOUNTED_AT = int(time.time())
+
+
+class Tap:
+    def __init__(self, fd: int, directory: Path, root: Directory, clock: Clock) -> None:
+        self.channel, self._clock = Channel(fd), clock
+        self.relay, self.lenders = Relay(self.channel), Lenders()
+        self._files, self._ioctls = Files(self.channel), Ioctls(self.lenders)
+        self.rewinder = Rewinder(directory, clock, self._files.refresh)
+        self.inodes = Inodes(root, lambda inode: Gauge(self.channel, inode, self.rewinder.start))
+        self.buffer = memoryview(bytearray(p.MAX_WRITE + 8192))
+        # Each returns False to leave the request to pyfuse3.
+        self._handlers: dict[int, Callable[[int, int, int], bool]] = {
+            p.POLL: self._poll,
+            p.IOCTL: self._ioctl,
+            p.OPEN: self._open,
+            p.RELEASE: self._release,
+            p.INTERRUPT: self._interrupt,
+            p.GETATTR: self._getattr,
+            p.SETATTR: self._setattr,
+            p.FSYNC: self._fsync,
+            p.FORGET: self._forget,
+            p.BATCH_FORGET: self._forget_many,
+        }
+
+    def handle(self, length: int) -> None:
+        """Deal with the request that is in the buffer. Reads and writes come first, for speed."""
+        buffer = self.buffer
+        opcode, unique, pid, number, offset, size, io_flags, flags = READ_WRITE.unpack_from(buffer)
+        if (opcode != READ and opcode != WRITE) or (file := self._files.get(number)) is None:
+            self._handle_other(length)
+            return
+        call: FuseCall
+        try:
+            if opcode == WRITE:
+                if flags & os.O_APPEND:
+                    call = AppendCall(self.channel, unique, pid, flags)
+                    call.outgrow = partial(self._outgrow, file.gauge, offset)
+                else:
+                    call = WriteCall(self.channel, unique, pid, flags)
+                file.handle.write(call, buffer[READ_WRITE.size : length].tobytes())
+            else:
+                # An offset marks a later piece of a large read, which must not wait for more.
+                call = ReadCall(self.channel, unique, pid, os.O_NONBLOCK if offset else flags)
+                if io_flags & p.READ_LOCKOWNER:
+                    file.handle.read(call, size)
+                else:
+                    call.fail(errno.EINVAL)  # the page cache is asking, for mmap or sendfile
+        except Exception as error:
+            _fail(call, error)
+        if not call.done:
+            self.channel.waiting[unique] = call
+
+    def flush(self) -> None:
+        """Bring FIONREAD up to date, and only then let callers go."""
+        if self.rewinder.holding:
+            return
+        dirty, channel = self._files.dirty, self.channel
+        while dirty:
+            watch = dirty.pop()
+            count = watch.source.readable()
+            for gauge in watch.gauges:
+                if count != gauge.count or gauge.stale:
+                    gauge.publish(count)
+            if watch.polled:
+                self._files.wake_pollers(watch)
+        if outbox := channel.outbox:
+            channel.outbox = []
+            for message in outbox:
+                try:
+                    os.writev(channel.fd, message)
+                except OSError as error:
+                    ignore_if_gone(error)
+
+    def has_clients(self) -> bool:
+        return bool(self._files)
+
+    def _handle_other(self, length: int) -> None:
+        opcode, unique, inode, _, _, pid = HEADER.unpack_from(self.buffer)
+        handler = self._handlers.get(opcode)
+        try:
+            if not (handler and handler(unique, inode, pid)):
+                self.relay.submit(self.buffer[:length].tobytes())
+        except Exception:
+            log.exception("bug while serving process %d, which gets EIO", pid)
+            self.channel.refuse(unique, errno.EIO)
+
+    def _start(self, call: FuseCall, action: Callable[[], object]) -> bool:
+        self.channel.waiting[call.unique] = call
+        try:
+            action()
+        except Exception as error:
+            _fail(call, error)
+        return True
+
+    def _outgrow(self, gauge: Gauge, offset: int) -> None:
+        gauge.pass_size(offset)
+        self._files.refresh(gauge)
+
+    def _open(self, unique: int, inode: int, pid: int) -> bool:
+        node = self.inodes.nodes.get(inode)
+        if not isinstance(node, StreamNode):
+            return False
+        _, _, _, uid, gid, _ = HEADER.unpack_from(self.buffer)
+        (flags,) = p.U32.unpack_from(self.buffer, HEADER_SIZE)
+        call, gauge = OpenCall(self.channel, unique, pid, flags), self.inodes.gauges[inode]
+
+        def register(handle: Handle) -> bytes:
+            return p.OPEN_OUT.pack(self._files.add(handle, gauge), _OPEN_FLAGS)
+
+        call.register = register
+        return self._start(call, lambda: node.device.open(call, Opening(flags, uid, gid)))
+
+    def _release(self, unique: int, inode: int, pid: int) -> bool:
+        (number,) = p.U64.unpack_from(self.buffer, HEADER_SIZE)
+        if number not in self._files:
+            return False
+        self._files.remove(number)
+        self.channel.reply(unique)
+        return True
+
+    def _poll(self, unique: int, inode: int, pid: int) -> bool:
+        # Never left to pyfuse3: one ENOSYS would switch poll off for the whole mount.
+        number, key, flags, events = p.POLL_IN.unpack_from(self.buffer, HEADER_SIZE)
+        mask, file = READABLE | WRITABLE, self._files.get(number)
+        if file:
+            mask = self._files.poll(file, key, events, flags & p.POLL_SCHEDULE_NOTIFY)
+        self.channel.outbox.append((p.OUT_U32.pack(24, 0, unique, mask),))
+        return True
+
+    def _ioctl(self, unique: int, inode: int, pid: int) -> bool:
+        number, flags, command, value, size = p.IOCTL_IN.unpack_from(self.buffer, HEADER_SIZE)
+        call, file = IoctlCall(self.channel, unique, pid), self._files.get(number)
+        if not file:
+            call.fail(errno.ENOTTY)
+            return True
+        data = self.buffer[HEADER_SIZE + p.IOCTL_IN.size :][:size].tobytes()
+        compat = flags & p.IOCTL_COMPAT
+        return self._start(
+            call, lambda: self._ioctls.perform(call, file.handle, command, value, data, compat)
+        )
+
+    def _interrupt(self, unique: int, inode: int, pid: int) -> bool:
+        call = self.channel.waiting.get(p.U64.unpack_from(self.buffer, HEADER_SIZE)[0])
+        if call:
+            try:
+                if call.on_interrupt:
+                    call.on_interrupt(call)
+            finally:
+                call.fail(errno.EINTR)  # does nothing if it has been answered
+        return True
+
+    def _getattr(self, unique: int, inode: int, pid: int) -> bool:
+        gauge = self.inodes.gauges.get(inode)
+        if gauge and self.rewinder.holding:
+            self._reply_attributes(unique, inode, gauge.size)
+        elif gauge:
+            # The store outdates the reply: stat() shows its size of 0, and the inode keeps ours.
+            gauge.publish(gauge.count)
+            self._reply_attributes(unique, inode, 0)
+        return bool(gauge)
+
+    def _setattr(self, unique: int, inode: int, pid: int) -> bool:
+        gauge = self.inodes.gauges.get(inode)
+        if not gauge:
+            return False
+        node = self.inodes.nodes[inode]
+        valid, mode, uid, gid = p.SETATTR_IN.unpack_from(self.buffer, HEADER_SIZE)
+        node.mode = mode & 0o777 if valid & p.FATTR_MODE else node.mode
+        node.uid = uid if valid & p.FATTR_UID else node.uid
+        node.gid = gid if valid & p.FATTR_GID else node.gid
+        self._reply_attributes(unique, inode, gauge.size)
+        self._recheck(gauge, gauge.size, _RECHECKS)
+        return True
+
+    def _recheck(self, gauge: Gauge, replied: int, delays: tuple[float, ...]) -> None:
+        """The kernel applies a SETATTR reply when its caller next runs, even over a newer store."""
+
+        def check() -> None:
+            if gauge.size != replied:
+                self._files.refresh(gauge)
+            if delays[1:]:
+                self._recheck(gauge, replied, delays[1:])
+
+        gauge.recheck = gauge.recheck or Timer(self._clock, check)
+        gauge.recheck.callback = check
+        gauge.recheck.after(delays[0])
+
+    def _reply_attributes(self, unique: int, inode: int, size: int) -> None:
+        node, times = self.inodes.nodes[inode], (MOUNTED_AT,) * 3 + (0,) * 3
+        owner = (node.kind | node.mode, 1, node.uid, node.gid)
+        attributes = p.ATTR_OUT.pack(inode, size, 0, *times, *owner, 0, STREAM_BLOCK_SIZE, 0)
+        self.channel.reply(unique, attributes)
+
+    def _fsync(self, unique: int, inode: int, pid: int) -> bool:
+        if inode in self.inodes.gauges:
+            self.channel.refuse(unique, errno.EINVAL)  # as a terminal does
+        else:
+            self.channel.reply(unique)
+        return True
+
+    def _forget(self, unique: int, inode: int, pid: int) -> bool:
+        self.inodes.forget(inode, p.U64.unpack_from(self.buffer, HEADER_SIZE)[0])
+        return True
+
+    def _forget_many(self, unique: int, inode: int, pid: int) -> bool:
+        (count,) = p.U32.unpack_from(self.buffer, HEADER_SIZE)
+        for forgotten in p.PAIR.iter_unpack(self.buffer[HEADER_SIZE + 8 :][: count * p.PAIR.size]):
+            self.inodes.forget(*forgotten)
+        return True
+
+
+def _fail(call: FuseCall, error: Exception) -> None:
+    if isinstance(error, OSError) and error.errno:
+        call.fail(error.errno)
+    else:
+        blame(call)
+    if call.on_interrupt:  # take it out of whatever queue it had joined
+        call.on_interrupt(call)

@@ -1,0 +1,190 @@
+"""Names, attributes and control files, served by pyfuse3."""
+
+import errno
+import functools
+import itertools
+import logging
+import os
+from collections.abc import Awaitable, Callable, Coroutine
+from dataclasses import dataclass
+from typing import Any, NoReturn, ParamSpec, TypeVar
+
+import pyfuse3
+from pyfuse3 import EntryAttributes, FileHandleT, FUSEError, InodeT, RequestContext
+
+from fusetty.devices.nodes import ControlFile, Directory, Node, StreamNode
+from fusetty.errors import Error
+from fusetty.fuse.tap import MOUNTED_AT, Tap
+from fusetty.text import decode
+
+log = logging.getLogger(__name__)
+
+WRITE_LIMIT = 64 * 1024
+_FOREVER = 1e6  # seconds
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def guarded(method: Callable[P, Awaitable[R]]) -> Callable[P, Coroutine[Any, Any, R]]:
+    """pyfuse3 would stop serving at any exception but its own."""
+
+    @functools.wraps(method)
+    async def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        try:
+            return await method(*args, **kwargs)
+        except FUSEError:
+            raise
+        except Exception:
+            log.exception("bug while serving a control file or directory; its caller gets EIO")
+            raise FUSEError(errno.EIO) from None
+
+    return call
+
+
+@dataclass
+class _OpenFile:
+    node: ControlFile
+    text: bytes = b""
+    has_written: bool = False
+
+
+class Tree(pyfuse3.Operations):
+    def __init__(self, tap: Tap, catch_up: Callable[[], object]) -> None:
+        super().__init__()
+        self._inodes, self._rewinder, self._catch_up = tap.inodes, tap.rewinder, catch_up
+        self._numbers = itertools.count(1)
+        self._files: dict[int, _OpenFile] = {}
+        self._listings: dict[int, list[tuple[str, Node]]] = {}
+
+    def _node(self, inode: int) -> Node:
+        if inode not in self._inodes.nodes:
+            raise FUSEError(errno.ENOENT)
+        return self._inodes.nodes[inode]
+
+    def _children(self, inode: int) -> dict[str, Node]:
+        node = self._node(inode)
+        if not isinstance(node, Directory):
+            raise FUSEError(errno.ENOTDIR)
+        return node.children
+
+    def _attributes(self, node: Node) -> EntryAttributes:
+        entry, gauge = EntryAttributes(), self._inodes.gauges.get(node.inode)
+        entry.st_ino, entry.st_mode = InodeT(node.inode), pyfuse3.ModeT(node.kind | node.mode)
+        entry.st_uid, entry.st_gid = node.uid, node.gid
+        entry.st_atime_ns = entry.st_mtime_ns = entry.st_ctime_ns = MOUNTED_AT * 10**9
+        entry.st_size = gauge.size if gauge else 0
+        entry.attr_timeout = 0 if gauge else _FOREVER
+        # Names are asked for afresh, since telling the kernel that one has gone can deadlock.
+        entry.entry_timeout = _FOREVER if isinstance(node, Directory) and node.permanent else 0
+        return entry
+
+    @guarded
+    async def lookup(
+        self, parent_inode: InodeT, name: bytes, ctx: RequestContext
+    ) -> EntryAttributes:
+        node = self._children(parent_inode).get(os.fsdecode(name))
+        if node is None:
+            node = self._node(self._rewinder.look_up(os.fsdecode(name)) or 0)
+        elif isinstance(node, StreamNode) and node.per_open:
+            node = node.clone()
+        self._inodes.remember(node)
+        return self._attributes(node)
+
+    @guarded
+    async def getattr(self, inode: InodeT, ctx: RequestContext) -> EntryAttributes:
+        return self._attributes(self._node(inode))
+
+    @guarded
+    async def setattr(
+        self,
+        inode: InodeT,
+        attr: EntryAttributes,
+        fields: pyfuse3.SetattrFields,
+        fh: FileHandleT | None,
+        ctx: RequestContext,
+    ) -> EntryAttributes:
+        if fields.update_mode or fields.update_uid or fields.update_gid:
+            raise FUSEError(errno.EPERM)  # ctl/ stays its owner's alone
+        return self._attributes(self._node(inode))
+
+    @guarded
+    async def opendir(self, inode: InodeT, ctx: RequestContext) -> FileHandleT:
+        number = FileHandleT(next(self._numbers))
+        children = self._children(inode).items()
+        self._listings[number] = [entry for entry in children if not entry[0].startswith(".")]
+        return number
+
+    @guarded
+    async def readdir(self, fh: FileHandleT, start_id: int, token: pyfuse3.ReaddirToken) -> None:
+        for place, (name, node) in enumerate(self._listings[fh][start_id:], start_id + 1):
+            self._inodes.remember(node)
+            encoded = pyfuse3.FileNameT(os.fsencode(name))
+            if not pyfuse3.readdir_reply(token, encoded, self._attributes(node), place):
+                self._inodes.forget(node.inode, 1)
+                break
+
+    async def releasedir(self, fh: FileHandleT) -> None:
+        self._listings.pop(fh, None)
+
+    @guarded
+    async def open(self, inode: InodeT, flags: int, ctx: RequestContext) -> pyfuse3.FileInfo:
+        node, access = self._node(inode), flags & os.O_ACCMODE
+        if not isinstance(node, ControlFile):
+            raise FUSEError(errno.EISDIR)
+        if (access != os.O_WRONLY and not node.read) or (access != os.O_RDONLY and not node.write):
+            raise FUSEError(errno.EACCES)
+        number = FileHandleT(next(self._numbers))
+        self._files[number] = _OpenFile(node)
+        return pyfuse3.FileInfo(fh=number, direct_io=True, keep_cache=False)
+
+    @guarded
+    async def read(self, fh: FileHandleT, off: int, size: int) -> bytes:
+        file = self._files[fh]
+        if file.node.read and not (off and file.text):
+            self._catch_up()
+            file.text = file.node.read().encode()
+        return file.text[off : off + size]
+
+    @guarded
+    async def write(self, fh: FileHandleT, off: int, buf: bytes) -> int:
+        file = self._files[fh]
+        try:
+            if len(buf) > WRITE_LIMIT:
+                raise Error(f"a control write is at most {WRITE_LIMIT} bytes")
+            text = decode(buf)
+            if text.strip() and file.node.write:
+                self._catch_up()
+                file.node.write(text)
+            elif not file.has_written:  # else it is the line end of what came before
+                raise Error("the value is empty; write one")
+        except Error as error:
+            log.warning("%s: %s", self._path_of(file.node), error)
+            raise FUSEError(errno.EINVAL) from None
+        file.has_written = True
+        return len(buf)
+
+    async def release(self, fh: FileHandleT) -> None:
+        self._files.pop(fh, None)
+
+    async def statfs(self, ctx: RequestContext) -> pyfuse3.StatvfsData:
+        data = pyfuse3.StatvfsData()
+        data.f_bsize, data.f_frsize, data.f_namemax = 4096, 4096, 255
+        return data
+
+    async def create(self, *args: object, **kwargs: object) -> NoReturn:
+        raise FUSEError(errno.ENOENT)  # most likely `echo > port` for one that is unplugged
+
+    async def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
+        raise FUSEError(errno.EPERM)
+
+    mknod = mkdir = unlink = rmdir = symlink = rename = link = _refuse
+
+    def _path_of(self, wanted: Node) -> str:
+        ctl = self._children(self._children(pyfuse3.ROOT_INODE)["ctl"].inode)
+        for name, node in ctl.items():
+            inside = node.children if isinstance(node, Directory) else {"": node}
+            for file, found in inside.items():
+                if found is wanted:
+                    return f"ctl/{name}/{file}".rstrip("/")
+        return "a removed port"

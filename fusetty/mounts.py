@@ -1,0 +1,118 @@
+"""Finding, making and removing FUSE mounts on this host."""
+
+import errno
+import os
+import re
+import shutil
+import socket
+import stat
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+from fusetty.errors import Error
+from fusetty.text import printable
+
+FILESYSTEM = "fuse.fusetty"
+STREAM_BLOCK_SIZE = 2048  # tells `fusetty run` a device from a control file
+
+
+def _mounts() -> Iterator[tuple[Path, str, int]]:
+    """Each mount's place, type and device. Reading this touches no mount, live or dead."""
+    for line in Path("/proc/self/mountinfo").read_bytes().splitlines():
+        fields = line.split(b" ")
+        path = re.sub(rb"\\([0-7]{3})", lambda octal: bytes([int(octal[1], 8)]), fields[4])
+        kind = fields[fields.index(b"-") + 1]
+        yield (
+            Path(os.fsdecode(path)),
+            os.fsdecode(kind),
+            os.makedev(*map(int, fields[2].split(b":"))),
+        )
+
+
+def mount_table() -> dict[Path, str]:
+    return {path: kind for path, kind, _ in _mounts()}
+
+
+def our_devices() -> set[int]:
+    return {device for _, kind, device in _mounts() if kind == FILESYSTEM}
+
+
+def our_mounts() -> list[Path]:
+    return [path for path, kind in mount_table().items() if kind == FILESYSTEM]
+
+
+def is_dead(directory: Path) -> bool:
+    try:
+        os.statvfs(directory)  # unlike stat, this is never answered from a cache
+    except OSError as error:
+        return error.errno in (errno.ENOTCONN, errno.ECONNABORTED)
+    return False
+
+
+def fusermount() -> str:
+    if path := shutil.which("fusermount3"):
+        return path
+    raise Error("fusermount3 is not installed; install the fuse3 package")
+
+
+def check_fuse_device() -> None:
+    if not os.path.exists("/dev/fuse") or not stat.S_ISCHR(os.stat("/dev/fuse").st_mode):
+        raise Error(
+            "there is no /dev/fuse device; run 'modprobe fuse', "
+            "or give a container --device /dev/fuse --cap-add SYS_ADMIN"
+        )
+    if not os.access("/dev/fuse", os.R_OK | os.W_OK):
+        raise Error("this user may not open /dev/fuse; as root, run 'chmod 666 /dev/fuse'")
+
+
+def prepare(directory: Path) -> None:
+    """Check that a mount can go here, clearing one that a crash has left."""
+    fusermount()
+    check_fuse_device()
+    while mount_table().get(directory) == FILESYSTEM and is_dead(directory):
+        unmount(directory)
+    if kind := mount_table().get(directory):
+        remedy = f"run 'fusetty umount {directory}'" if kind == FILESYSTEM else "choose another"
+        raise Error(f"{directory} is busy: {kind.removeprefix('fuse.')} is mounted there; {remedy}")
+    try:
+        if os.listdir(directory):
+            raise Error(
+                f"{directory} is not empty, and a mount would hide its files; choose another"
+            )
+    except FileNotFoundError:
+        raise Error(f"{directory} does not exist; create it with 'mkdir -p {directory}'") from None
+    except OSError as error:
+        raise Error(f"{directory}: {error.strerror}; choose an empty directory of yours") from None
+
+
+def mount(directory: Path, allow_other: bool) -> int:
+    """Mount through fusermount3, and return the FUSE descriptor."""
+    options = "fsname=fusetty,subtype=fusetty,default_permissions" + ",allow_other" * allow_other
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        helper = subprocess.run(
+            [fusermount(), "-o", options, "--", directory],
+            env={**os.environ, "_FUSE_COMMFD": str(theirs.fileno())},
+            pass_fds=[theirs.fileno()],
+            capture_output=True,
+        )
+        if helper.returncode:
+            raise Error(
+                f"cannot mount {directory}: {_complaint(helper)}; 'fusetty doctor' may help"
+            )
+        descriptor = socket.recv_fds(ours, 1, 1)[1][0]
+    os.set_inheritable(descriptor, False)
+    return descriptor
+
+
+def unmount(directory: Path) -> None:
+    """Detach the mount at once, even if programs still have it open."""
+    helper = subprocess.run([fusermount(), "-uz", "--", directory], capture_output=True)
+    if helper.returncode and mount_table().get(directory) == FILESYSTEM:
+        raise Error(f"cannot unmount {directory}: {_complaint(helper)}; try as its owner")
+
+
+def _complaint(helper: subprocess.CompletedProcess[bytes]) -> str:
+    said = " ".join(os.fsdecode(helper.stderr).split())
+    return printable(re.sub(r"\S*fusermount3: ", "", said))

@@ -1,0 +1,39 @@
+"""A server started by another process of ours.
+
+It reads its pickled Options from standard input. It then writes one line to standard output, empty
+if the nodes are ready and else the reason why not, and closes it.
+"""
+
+import contextlib
+import os
+import pickle
+import sys
+
+from fusetty.config.options import Options
+from fusetty.server import serve
+
+
+def _report(line: str) -> None:
+    with contextlib.suppress(OSError):
+        os.write(1, os.fsencode(line) + b"\n")
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
+    os.dup2(nowhere, 1)
+    os.close(nowhere)
+
+
+def main() -> None:
+    options: Options = pickle.load(sys.stdin.buffer)
+    try:
+        serve(options, lambda: _report(""))
+    except Exception as error:
+        _report(str(error) or repr(error))
+        sys.exit(1)
+    finally:
+        if options.temporary:
+            with contextlib.suppress(OSError):
+                options.directory.rmdir()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""Requests and timers, run in bursts so that a trip through trio's scheduler is rare."""
+
+import errno
+import io
+import logging
+import math
+import select
+from time import monotonic
+
+import trio
+
+from fusetty.clock import Clock
+from fusetty.fuse.tap import Tap
+
+log = logging.getLogger(__name__)
+
+_BURST = 0.02  # seconds before trio's other tasks get a turn
+_LINGER = 0.001  # seconds to wait for the next request before going back to trio
+_TIMER_SHARE = 0.005  # seconds of timers between two requests, when the simulation is behind
+_TRIO_PRECISION = 0.001
+
+
+class Loop:
+    def __init__(self, tap: Tap, clock: Clock) -> None:
+        self._tap, self._clock = tap, clock
+        self._device = io.FileIO(tap.channel.fd, "r", closefd=False)
+        self._origin = monotonic()
+        self._sleep = trio.CancelScope()
+
+    async def run(self) -> None:
+        """Serve until the filesystem is unmounted."""
+        while True:
+            with trio.CancelScope(deadline=self._wake_time()) as self._sleep:
+                await trio.lowlevel.wait_readable(self._device)
+            try:
+                self._burst()
+            except OSError as error:
+                if error.errno in (errno.ENODEV, errno.ECONNABORTED):
+                    return
+                if error.errno != errno.ENOENT:  # that one is a request withdrawn as we read it
+                    log.exception("bug in the request loop")
+            except Exception:
+                log.exception("bug in the request loop")
+
+    def catch_up(self) -> None:
+        """Bring simulated time up to real time. Other tasks call it before touching a device."""
+        clock, now = self._clock, monotonic() - self._origin
+        while True:
+            try:
+                clock.run_until(now, most=1)
+            except Exception:
+                log.exception("bug in a timer")
+            if clock.deadline > now and clock.now == now:
+                return
+            if monotonic() - self._origin > now + _TIMER_SHARE:
+                return
+
+    def settle(self) -> None:
+        """Other tasks call this after they have touched a device."""
+        self._tap.flush()
+        self._sleep.deadline = self._wake_time()
+
+    def _wake_time(self) -> float:
+        if self._clock.deadline == math.inf:
+            return math.inf
+        # trio may oversleep by a millisecond, so the burst waits out the last one.
+        left = self._origin + self._clock.deadline - monotonic()
+        return trio.current_time() + left - 2 * _TRIO_PRECISION
+
+    def _burst(self) -> None:
+        tap, clock, origin = self._tap, self._clock, self._origin
+        read, buffer, relayed = self._device.readinto, tap.buffer, tap.relay.queue
+        readers = [tap.channel.fd]
+        end = monotonic() - origin + _BURST
+        while True:
+            length = read(buffer)
+            now = monotonic() - origin
+            if now < clock.deadline:
+                clock.now = clock.horizon = now
+            else:
+                self.catch_up()
+            if length:
+                tap.handle(length)
+            tap.flush()
+            if relayed or now > end:
+                return
+            if not length:
+                wait = clock.deadline - (monotonic() - origin)
+                if wait < 2 * _TRIO_PRECISION:
+                    select.select(readers, (), (), max(0, wait))
+                elif not select.select(readers, (), (), _LINGER)[0]:
+                    return

@@ -1,0 +1,144 @@
+"""From mounting to unmounting."""
+
+import contextlib
+import gc
+import json
+import logging
+import os
+import resource
+import signal
+from collections.abc import Awaitable, Callable
+
+import pyfuse3
+import trio
+
+from fusetty import mounts
+from fusetty.clock import Clock
+from fusetty.config.options import Options
+from fusetty.devices.bench import Bench
+from fusetty.devices.log import LogFile
+from fusetty.devices.nodes import ControlFile, StreamNode
+from fusetty.errors import Error
+from fusetty.fuse.tap import Tap
+from fusetty.fuse.tree import Tree
+from fusetty.server.logs import ServerLog
+from fusetty.server.loop import Loop
+from fusetty.server.screens import Screens
+
+log = logging.getLogger(__name__)
+
+_GOODBYE = 0.05  # seconds in which clients can still see the hangup, before the mount is gone
+
+
+def serve(options: Options, on_ready: Callable[[], object]) -> None:
+    mounts.prepare(options.directory)
+    log_file = LogFile(options.log_file) if options.log_file else None
+    # Each session that has one of our terminals costs a descriptor.
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    trio.run(_serve, options, Bench(options.config, Clock(), log_file), on_ready)
+
+
+async def _serve(options: Options, bench: Bench, on_ready: Callable[[], object]) -> None:
+    ignores_hangup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN  # nohup
+    endings = [signal.SIGINT, signal.SIGTERM, *([] if ignores_hangup else [signal.SIGHUP])]
+    with trio.open_signal_receiver(*endings) as signals:
+        signal.pthread_sigmask(signal.SIG_SETMASK, ())
+        fd = mounts.mount(options.directory, options.allow_other)
+        server = None
+        try:
+            server = Server(fd, options, bench)
+            await server.run(signals.__anext__, on_ready)
+        finally:
+            os.close(fd)
+            if not (server and server.unmounted):
+                mounts.unmount(options.directory)
+
+
+class Server:
+    def __init__(self, fd: int, options: Options, bench: Bench) -> None:
+        os.set_blocking(fd, False)
+        self._options, self._bench = options, bench
+        self._tap = Tap(fd, options.directory, bench.root, bench.world.clock)
+        self._loop = Loop(self._tap, bench.world.clock)
+        self._ready, self._stop = trio.Event(), trio.Event()
+        self.unmounted = False
+        messages = ServerLog()
+        logging.getLogger().addHandler(messages)
+        about = {"pid": os.getpid(), "profile": bench.dialect.name, "pacing": options.config.pacing}
+        # These serve our own commands, and are not for scripts.
+        bench.ctl.children |= {
+            ".server": ControlFile(lambda: json.dumps(about) + "\n"),
+            ".stop": ControlFile(write=lambda _: self._stop.set()),
+            ".log": ControlFile(messages.recent),
+            ".lender": StreamNode(self._tap.lenders, 0o600, per_open=True),
+        }
+
+    async def run(
+        self, next_signal: Callable[[], Awaitable[object]], on_ready: Callable[[], object]
+    ) -> None:
+        tree = Tree(self._tap, self._loop.catch_up)
+        pyfuse3.init(tree, f"/dev/fd/{self._tap.relay.inner.fileno()}", set())
+        screens = [console.screen for console in self._bench.consoles.values()]
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(pyfuse3.main, 1, 1)
+            nursery.start_soon(self._relay_replies)
+            nursery.start_soon(self._reap_leaders)
+            nursery.start_soon(Screens(screens, self._loop).run)
+            for ending in (self._serve_requests, next_signal, self._owner_exit):
+                nursery.start_soon(self._stop_after, ending)
+            await self._ready.wait()
+            gc.freeze()  # what exists by now lives for good; collections need not walk it
+            on_ready()
+            await self._stop.wait()
+            await self._shut_down()
+            nursery.cancel_scope.cancel()
+
+    async def _stop_after(self, ending: Callable[[], Awaitable[object]]) -> None:
+        await ending()
+        self._stop.set()
+
+    async def _serve_requests(self) -> None:
+        await self._loop.run()
+        self.unmounted = True
+        self._ready.set()
+
+    async def _owner_exit(self) -> None:
+        if self._options.owner is None:
+            await trio.sleep_forever()
+        else:
+            with contextlib.suppress(ProcessLookupError):
+                await trio.lowlevel.wait_readable(os.pidfd_open(self._options.owner))
+
+    async def _relay_replies(self) -> None:
+        while True:
+            await trio.lowlevel.wait_readable(self._tap.relay.socket)
+            self._loop.settle()  # a control write has taken effect by the time it returns
+            self._tap.relay.pass_reply_back()
+            self._ready.set()
+
+    async def _reap_leaders(self) -> None:
+        sessions = self._bench.world.sessions
+        while True:
+            await trio.lowlevel.wait_readable(sessions.fileno())
+            self._touch_devices(sessions.reap)
+
+    def _touch_devices(self, action: Callable[[], object]) -> None:
+        self._loop.catch_up()
+        try:
+            action()
+        except Exception:
+            log.exception("bug while hanging up")
+        self._loop.settle()
+
+    async def _shut_down(self) -> None:
+        had_clients = self._tap.has_clients()
+        self._touch_devices(self._bench.hang_up_all)
+        if not self.unmounted:
+            try:  # while we still answer, so that no other server can take our place first
+                await trio.to_thread.run_sync(mounts.unmount, self._options.directory)
+            except Error as error:
+                log.error("%s", error)
+            self.unmounted = True
+        if had_clients:
+            await trio.sleep(_GOODBYE)
