@@ -1,0 +1,55 @@
+"""Serial ports, ptys and consoles simulated in a FUSE filesystem.
+
+The names here and in fusetty.constants are the public API. Every other module is internal.
+"""
+
+import importlib
+import os
+from typing import TYPE_CHECKING
+
+from fusetty.errors import Error
+
+if TYPE_CHECKING:
+    from fusetty.client.mount import Mount, Pty, mount
+    from fusetty.client.port import Port, Trace
+    from fusetty.farends.modem import Modem
+    from fusetty.farends.replay import Replay
+    from fusetty.farends.responder import Responder
+    from fusetty.farends.rfc2217 import Rfc2217Server
+
+__all__ = [
+    "Error",
+    "Modem",
+    "Mount",
+    "Port",
+    "Pty",
+    "Replay",
+    "Responder",
+    "Rfc2217Server",
+    "Trace",
+    "get_include",
+    "mount",
+]
+
+# Imported on first use: pytest loads our plugin in every project that has us installed.
+_HOMES = {
+    **dict.fromkeys(("mount", "Mount", "Pty"), "client.mount"),
+    **dict.fromkeys(("Port", "Trace"), "client.port"),
+    "Modem": "farends.modem",
+    "Replay": "farends.replay",
+    "Responder": "farends.responder",
+    "Rfc2217Server": "farends.rfc2217",
+}
+
+
+def get_include() -> str:
+    """The directory that holds fusetty.h."""
+    return os.path.join(os.path.dirname(__file__), "include")
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'fusetty' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"fusetty.{_HOMES[name]}"), name)

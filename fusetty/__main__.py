@@ -1,0 +1,5 @@
+import sys
+
+from fusetty.cli.main import main
+
+sys.exit(main())

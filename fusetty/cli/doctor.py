@@ -1,0 +1,129 @@
+"""Check that this machine has what fusetty needs, by trying each thing on a temporary mount."""
+
+import fcntl
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from fusetty import abi
+from fusetty.children import python_module
+from fusetty.cli.common import Parser
+from fusetty.client.lender import yama_scope
+from fusetty.client.port import Port
+from fusetty.client.process import start_server, stop_server
+from fusetty.client.tty import Tty
+from fusetty.config.options import Options, absolute
+from fusetty.errors import Error
+from fusetty.settings import INT
+from fusetty.stty.parse import parse
+
+_TCGETS = (
+    "import os, sys, termios; termios.tcgetattr(os.open(sys.argv[1], os.O_RDWR | os.O_NOCTTY))"
+)
+_IS_DEVICE = "import os, stat, sys; sys.exit(not stat.S_ISCHR(os.stat(sys.argv[1]).st_mode))"
+
+
+def main(arguments: list[str]) -> int:
+    Parser("doctor", __doc__).parse_args(arguments)
+    directory = absolute(tempfile.mkdtemp(prefix="fusetty-"))
+    options = Options(directory, owner=os.getpid(), temporary=True)
+    try:
+        server = start_server(options)
+    except Error as error:
+        _report("FUSE", str(error).removesuffix("; 'fusetty doctor' may help"))
+        print("        In a container, pass --device /dev/fuse --cap-add SYS_ADMIN.")
+        return 1
+    try:
+        _report("FUSE", None)
+        return int(not all([_try(name, check, directory) for name, check in _CHECKS.items()]))  # noqa: C419
+    finally:
+        stop_server(server, options)
+
+
+def _report(name: str, problem: str | None) -> None:
+    print(f"FAILED  {name}: {problem}" if problem else f"ok      {name}", flush=True)
+
+
+def _try(name: str, check: Callable[[Path], str | None], directory: Path) -> bool:
+    try:
+        problem = check(directory)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        problem = f"{error}; please report this with the output of 'uname -a'"
+    _report(name, problem)
+    return not problem
+
+
+def _kernel(directory: Path) -> str | None:
+    release = os.uname().release
+    if tuple(map(int, re.findall(r"\d+", release)[:2])) >= (6, 2):
+        return None
+    return f"on Linux {release} a second writer to a node cannot be interrupted; 6.2 cures that"
+
+
+def _ptrace(directory: Path) -> str | None:
+    command = [sys.executable, "-c", _TCGETS, str(directory / "tty03")]
+    if not subprocess.run(command, capture_output=True, timeout=30).returncode:
+        return None
+    if yama_scope() == 1:
+        return (
+            "Yama keeps the server out of other programs' memory, so their tcgetattr gets EPERM; "
+            "use 'fusetty run' or the pytest fixtures, or 'sysctl kernel.yama.ptrace_scope=0'"
+        )
+    return (
+        "the server may not use process_vm_readv, so tcgetattr gets EPERM; run it as root, "
+        "and give a container --cap-add SYS_PTRACE"
+    )
+
+
+def _fionread(directory: Path) -> str | None:
+    fd = os.open(directory / "tty03", os.O_RDWR | os.O_NOCTTY)
+    try:
+        tty, counts = Tty(fd), list[int]()
+        tty.configure(parse(["raw", "-echo", "115200"], tty.settings()).settings)
+        Port(directory / "tty03").send(b"12345")
+        for size in (2, 3, 0):
+            os.fstat(fd)
+            counts += INT.unpack(fcntl.ioctl(fd, abi.FIONREAD, bytes(INT.size)))
+            os.read(fd, size)
+    finally:
+        os.close(fd)
+    if counts == [5, 3, 0]:
+        return None
+    return f"it gave {counts} for [5, 3, 0], so in_waiting is wrong; use a stock Linux kernel"
+
+
+def _run(directory: Path, *options: str, node: str) -> str | None:
+    command = [
+        "run",
+        "--mount",
+        str(directory),
+        *options,
+        "--",
+        sys.executable,
+        "-c",
+        _IS_DEVICE,
+        node,
+    ]
+    done = subprocess.run(
+        python_module("fusetty", *command), capture_output=True, text=True, timeout=30
+    )
+    if not done.returncode:
+        return None
+    return done.stderr.strip().removeprefix("fusetty run: ") or (
+        "stat results cannot be rewritten; allow process_vm_writev, as with --cap-add SYS_PTRACE"
+    )
+
+
+_CHECKS: dict[str, Callable[[Path], str | None]] = {
+    "kernel": _kernel,
+    "ptrace rights": _ptrace,
+    "FIONREAD": _fionread,
+    "seccomp (fusetty run)": lambda directory: _run(directory, node=str(directory / "tty03")),
+    "namespaces (--tty, --alias)": lambda directory: _run(
+        directory, "--alias", "ttyFUSETTY=tty03", node="/dev/ttyFUSETTY"
+    ),
+}

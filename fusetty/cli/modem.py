@@ -1,0 +1,21 @@
+"""Put Hayes modems at the far ends of ports. ATD1 rings the first, ATD2 the second, and so on.
+Any other number answers and echoes."""
+
+import contextlib
+
+from fusetty.cli.common import PORT_HELP, Parser, find_port, until_stopped
+from fusetty.farends.modem import Modem
+
+
+def main(arguments: list[str]) -> None:
+    parser = Parser("modem", __doc__)
+    parser.add_argument("ports", metavar="PORT", nargs="+", help=PORT_HELP)
+    ports = parser.parse_args(arguments).ports
+    modems = {str(number): Modem(find_port(name)) for number, name in enumerate(ports, 1)}
+    with until_stopped(), contextlib.ExitStack() as stack:
+        for number, modem in modems.items():
+            modem.phonebook.update(modems)
+            stack.enter_context(modem)
+            print(f"modem on {modem.port.name} has the number {number}", flush=True)
+        for modem in modems.values():
+            modem._join()

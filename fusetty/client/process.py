@@ -1,0 +1,101 @@
+"""Starting and stopping a server. It is always another process: it must never use its own mount."""
+
+import contextlib
+import json
+import os
+import pickle
+import select
+import subprocess
+from pathlib import Path
+
+from fusetty import mounts
+from fusetty.children import python_module
+from fusetty.config.options import Options, PathLike, absolute
+from fusetty.errors import Error
+
+_PATIENCE = 30  # seconds
+
+
+def start_server(options: Options, stderr: int = subprocess.DEVNULL) -> subprocess.Popen[bytes]:
+    """Return once the nodes are usable."""
+    server = subprocess.Popen(
+        python_module("fusetty.server.child"),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=stderr,
+        cwd="/",
+        start_new_session=True,
+    )
+    try:
+        assert server.stdin and server.stdout
+        with server.stdout:
+            with server.stdin:
+                pickle.dump(options, server.stdin)
+            answered = select.poll()
+            answered.register(server.stdout, select.POLLIN)
+            report = server.stdout.readline() if answered.poll(_PATIENCE * 1000) else b""
+        if report != b"\n":
+            raise Error(
+                os.fsdecode(report).strip() or "the server did not start; try 'fusetty doctor'"
+            )
+    except BaseException:
+        server.terminate()
+        server.wait()
+        raise
+    return server
+
+
+def stop_server(server: subprocess.Popen[bytes], options: Options) -> None:
+    """Leave no process and no mount, whatever state the server is in."""
+    server.terminate()
+    try:
+        server.wait(5)
+    except subprocess.TimeoutExpired:
+        server.kill()
+        server.wait()
+    if options.directory in mounts.our_mounts() and mounts.is_dead(options.directory):
+        mounts.unmount(options.directory)
+    if options.temporary:
+        with contextlib.suppress(OSError):
+            options.directory.rmdir()
+
+
+def server_pid(directory: Path) -> int:
+    pid: int = json.loads((directory / "ctl/.server").read_text())["pid"]
+    return pid
+
+
+def unmount(directory: Path) -> None:
+    """Ask whichever server has this mount to stop, and wait for it."""
+    if directory not in mounts.our_mounts():
+        raise Error(
+            f"fusetty is not mounted on {directory}; 'mount -t fuse.fusetty' lists where it is"
+        )
+    with contextlib.suppress(OSError):  # a dead server, or another user's
+        server = os.pidfd_open(server_pid(directory))
+        try:
+            with contextlib.suppress(OSError):
+                (directory / "ctl/.stop").write_text("1")
+            select.select([server], [], [], _PATIENCE)
+        finally:
+            os.close(server)
+    if directory in mounts.our_mounts():
+        mounts.unmount(directory)
+
+
+def find_mount(directory: PathLike | None) -> Path:
+    """The mount that was named, or else the one in FUSETTY_DIR, or else the only one."""
+    named, mounted = directory or os.environ.get("FUSETTY_DIR"), mounts.our_mounts()
+    if not named and len(mounted) != 1:
+        listed = ", ".join(map(str, mounted))
+        raise Error(
+            f"fusetty is mounted on {listed}; name one of them"
+            if mounted
+            else "fusetty is not mounted; run 'fusetty mount DIR' first"
+        )
+    found = absolute(named) if named else mounted[0]
+    if found not in mounted:
+        raise Error(f"fusetty is not mounted on {found}; run 'fusetty mount {found}' first")
+    if mounts.is_dead(found):
+        raise Error(f"the server of {found} has died; run 'fusetty mount {found}' again")
+    return found

@@ -1,0 +1,164 @@
+"""The parent of the command, and in the end of all that the command leaves behind."""
+
+import contextlib
+import fcntl
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NoReturn
+
+from fusetty import abi
+from fusetty.client.lender import share_rights
+from fusetty.client.port import Port
+from fusetty.client.process import server_pid, start_server, stop_server
+from fusetty.config.options import Options
+from fusetty.errors import Error
+from fusetty.run import seccomp
+from fusetty.run.disguise import Disguiser
+from fusetty.run.private_dev import replace_dev
+from fusetty.text import printable
+
+OUR_FAILURE, NOT_EXECUTABLE, NOT_FOUND = 125, 126, 127  # as env and timeout have it
+_PR_SET_CHILD_SUBREAPER = 36
+_STALLED = 30  # seconds that output may stand still before we stop waiting for it
+
+
+@dataclass(frozen=True)
+class Job:
+    command: list[str]
+    directory: Path
+    private: Options | None  # how to make the mount, unless it is there already
+    tty: str | None
+    aliases: dict[str, str]  # names below /dev, to nodes of the mount
+
+
+def complain(message: object) -> None:
+    print(f"fusetty run: {printable(str(message))}", file=sys.stderr, flush=True)
+
+
+def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
+    """Send `front` a pidfd of the command, and later its exit code."""
+    with contextlib.ExitStack() as cleanup:
+        if job.private:
+            options = replace(job.private, owner=os.getpid())
+            cleanup.callback(stop_server, start_server(options), options)
+        architecture = seccomp.this_architecture()
+        _arrange_dev(job)
+        seccomp.libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+        ours, theirs = socket.socketpair()
+        if (command := os.fork()) == 0:
+            ours.close()
+            _become_command(job, architecture, theirs, signal_mask)
+        theirs.close()
+        os.setpgid(0, 0)  # the keyboard's signals are for the command and the front
+        pidfd = os.pidfd_open(command)
+        socket.send_fds(front, [b"p"], [pidfd])
+        threading.Thread(target=_follow_front, args=(front, pidfd), daemon=True).start()
+        with contextlib.suppress(OSError):
+            share_rights(job.directory, server_pid(job.directory))
+        listeners = socket.recv_fds(ours, 1, 1)[1]
+        for listener in listeners:
+            os.set_inheritable(listener, False)
+            Disguiser(listener, architecture)
+        with contextlib.suppress(OSError):
+            ours.send(b"go")
+        _let_go_of_files()
+        while (reaped := os.wait())[0] != command:
+            pass
+        if job.tty:
+            _wait_for_output(job.directory / job.tty)
+        if all(map(seccomp.is_unused, listeners)):
+            cleanup.close()  # so that the mount is gone by the time the front exits
+        with contextlib.suppress(OSError):
+            front.send(b"%d" % os.waitstatus_to_exitcode(reaped[1]))
+        while not all(map(seccomp.is_unused, listeners)):
+            os.wait()
+
+
+def _arrange_dev(job: Job) -> None:
+    for node in [*job.aliases.values(), *([job.tty] if job.tty else [])]:
+        if not (job.directory / node).is_file() and not (job.directory / "ctl" / node).is_dir():
+            raise Error(f"the mount has no node {node}; 'fusetty status' lists its ports")
+    links = {name: job.directory / node for name, node in job.aliases.items()}
+    try:
+        if links or job.tty:
+            replace_dev(links | ({"tty": job.directory / "tty"} if job.tty else {}))
+    except Error as error:
+        if links:
+            raise
+        complain(f"/dev/tty will not lead to {job.tty}: {error}")
+
+
+def _become_command(
+    job: Job, architecture: seccomp.Architecture, parent: socket.socket, mask: set[int]
+) -> NoReturn:
+    code = OUR_FAILURE
+    try:
+        errors = os.dup(2)
+        for number in (signal.SIGPIPE, signal.SIGXFSZ):  # which Python ignores
+            signal.signal(number, signal.SIG_DFL)
+        if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+        socket.send_fds(parent, [b"l"], [seccomp.install(architecture)])
+        parent.recv(2)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        try:
+            if job.tty:
+                _take_terminal(job.directory / job.tty)
+            os.environ["FUSETTY_DIR"] = str(job.directory)
+            code = NOT_EXECUTABLE
+            os.execvp(job.command[0], job.command)
+        finally:
+            os.dup2(errors, 2)
+    except OSError as error:
+        if code == NOT_EXECUTABLE:
+            code = NOT_FOUND if isinstance(error, FileNotFoundError) else code
+            complain(f"cannot run {job.command[0]}: {error.strerror}")
+        else:
+            complain(f"cannot start a session on {job.tty}: {error.strerror}; is it in use?")
+    except Error as error:
+        complain(error)
+    finally:
+        os._exit(code)
+
+
+def _take_terminal(node: Path) -> None:
+    os.setsid()
+    terminal = os.open(node, os.O_RDWR | os.O_NOCTTY)  # waits for carrier, as getty's does
+    fcntl.ioctl(terminal, abi.TIOCSCTTY, 0)
+    for standard in range(3):
+        os.dup2(terminal, standard)
+
+
+def _follow_front(front: socket.socket, command: int) -> None:
+    """SIGKILL is the one signal that the front cannot pass on."""
+    with contextlib.suppress(OSError):
+        front.recv(1)
+    with contextlib.suppress(OSError):
+        signal.pidfd_send_signal(command, signal.SIGKILL)
+
+
+def _let_go_of_files() -> None:
+    """Whoever reads the command's output must see its end, even if we live on."""
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    for fd in map(int, os.listdir("/proc/self/fd")):
+        with contextlib.suppress(OSError):
+            if os.get_inheritable(fd):
+                os.dup2(nowhere, fd)
+
+
+def _wait_for_output(node: Path) -> None:
+    with contextlib.suppress(Error, OSError):  # a pty has no controls, and no queue to wait for
+        port, seen, since = Port(node), None, time.monotonic()
+        while time.monotonic() - since < _STALLED:
+            status = port.status()
+            if not (status["closing"] or status["queues"]["output"]):
+                return
+            if status["queues"]["output"] != seen:
+                seen, since = status["queues"]["output"], time.monotonic()
+            time.sleep(0.005)

@@ -1,0 +1,1 @@
+"""Traces after they have left the server: saved, shown and drawn."""
