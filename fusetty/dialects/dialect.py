@@ -10,7 +10,7 @@ from fusetty.settings import Settings
 class WhenFull(enum.Enum):
     """What becomes of input that finds the queue full."""
 
-    OVERWRITE = enum.auto()  # it replaces the end of an unfinished line; other input waits
+    TRUNCATE = enum.auto()  # an unfinished line takes only its end; other input waits
     DROP = enum.auto()  # canonical input is dropped; raw input waits
     DISCARD_ALL = enum.auto()  # the whole queue is thrown away
 
@@ -73,7 +73,7 @@ class Dialect:
 
     # Input
     input_limit: int = 4095  # unread bytes that the discipline holds
-    when_full: WhenFull = WhenFull.OVERWRITE
+    when_full: WhenFull = WhenFull.TRUNCATE
     flow_margin: int = 128  # throttle below this much room; release at this many readable
     largest_min: int = 64  # a read with a larger MIN returns this many bytes
     off_char: int = 0  # switches a control character off, as 0 always does

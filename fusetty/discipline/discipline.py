@@ -38,7 +38,7 @@ class Discipline:
         self.editor = LineEditor(dialect, self.queue, self.echo, self.output)
         self.effects: list[Effect] = []
         self.stopped = False
-        self._stopped_by_call = False  # tcflow's stop, which no key ends
+        self.stopped_by_call = False  # tcflow's stop, which no key ends
         self._quote_next = False
         self._after_backslash = False
         self._rang_bell = False
@@ -62,14 +62,14 @@ class Discipline:
             if self.canonical and self.queue.data:
                 self.queue.end_line()
             self.editor.printing_erased = self._quote_next = self._after_backslash = False
-        if old.iflag & ~settings.iflag & abi.IXON and not self._stopped_by_call:
+        if old.iflag & ~settings.iflag & abi.IXON and not self.stopped_by_call:
             self._resume()
 
     def reset(self) -> None:
         """Be as for a new open, but for the input."""
         self.echo.clear()
         self.output.column = self.output.line_column = 0
-        self._quote_next = self._stopped_by_call = False
+        self._quote_next = self.stopped_by_call = False
         self._set_stopped(False)
 
     # Reading
@@ -113,8 +113,8 @@ class Discipline:
     # Flow control
 
     def stop_by_call(self, stopped: bool) -> None:
-        if stopped != self._stopped_by_call:
-            self._stopped_by_call = stopped
+        if stopped != self.stopped_by_call:
+            self.stopped_by_call = stopped
             self._set_stopped(stopped)
 
     def look_ahead(self, waiting: bytes) -> None:
@@ -128,7 +128,7 @@ class Discipline:
                 self._set_stopped(True)
 
     def _set_stopped(self, stopped: bool) -> None:
-        if stopped != self.stopped and (stopped or not self._stopped_by_call):
+        if stopped != self.stopped and (stopped or not self.stopped_by_call):
             self.stopped = stopped
             self.effects.append(Effect.FLOW_CHANGED)
 
@@ -141,7 +141,7 @@ class Discipline:
         return (
             self.settings.iflag & both == both
             and key not in _BEFORE_IXANY
-            and not self._stopped_by_call
+            and not self.stopped_by_call
             and not self.settings.lflag & abi.EXTPROC
         )
 
@@ -166,7 +166,10 @@ class Discipline:
                 return len(data)
         if keymap.folding:
             data = data.translate(keymap.folding)
-        return self._scan(data) if room > 0 else self._receive_when_full(data)
+        done = self._scan(data) if room > 0 else self._receive_when_full(data)
+        if done and done >= room and self.echo.fresh:
+            self.effects.append(Effect.SEND_ECHO)  # Linux does, each time it has filled its queue
+        return done
 
     def receive_fault(self, fault: Fault, byte: int) -> bool:
         """Take a break or a damaged character, or return False if it has to wait."""
@@ -217,7 +220,7 @@ class Discipline:
 
     def _waits_when_full(self) -> bool:
         policy, icanon = self.dialect.when_full, self.settings.lflag & abi.ICANON
-        if policy is WhenFull.OVERWRITE:
+        if policy is WhenFull.TRUNCATE:
             return not icanon or self.queue.line_start != self.queue.start
         return policy is WhenFull.DROP and not icanon
 
@@ -245,11 +248,9 @@ class Discipline:
             self._quote_next = False
             self.echo.text(b"\a" * len(data))
             return len(data)
-        if len(queue.data) > limit:
-            queue.drop_newest(len(queue.data) - limit)
         done = self._scan(data)
-        if not queue.line_ends:
-            del queue.data[limit:-1]
+        if not queue.line_ends:  # the one place past the limit is kept for the line's end
+            queue.drop_newest(max(0, len(queue.data) - limit))
         return done
 
     # Special bytes

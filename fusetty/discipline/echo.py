@@ -36,6 +36,7 @@ class Echo:
         self._dialect, self._output = dialect, output
         self._steps: deque[tuple[Step, bytes]] = deque()
         self.size = 0
+        self.fresh = False  # some has been added since the last try at sending it
 
     def configure(self, settings: Settings) -> None:
         dialect = self._dialect
@@ -48,10 +49,10 @@ class Echo:
     def add(self, step: Step, data: bytes = b"") -> None:
         self._steps.append((step, data))
         self.size += _weight(step, data)
+        self.fresh = True
 
     def text(self, data: bytes) -> None:
-        self._steps.append((Step.TEXT, data))
-        self.size += len(data)
+        self.add(Step.TEXT, data)
 
     def show(self, typed: bytes, quoted: bool = False) -> None:
         """Echo input, with control bytes as ^X if the settings ask for it."""
@@ -86,6 +87,7 @@ class Echo:
         return out
 
     def trim(self) -> None:
+        self.fresh = False
         while self.size > HELD_LIMIT:
             self._drop_oldest(self.size - HELD_LIMIT)
 

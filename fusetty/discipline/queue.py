@@ -2,6 +2,8 @@
 
 from collections import deque
 
+_LINUX_RING = 4096  # when its ring is exactly full, Linux's FIONREAD counts EOF as a byte
+
 
 class InputQueue:
     """Positions count bytes since the last flush, so that reading moves none of them.
@@ -34,7 +36,8 @@ class InputQueue:
 
     def in_lines(self) -> int:
         """How many bytes canonical reads would return."""
-        return self.line_start - self.start - self._eofs
+        count = self.line_start - self.start
+        return count if count == _LINUX_RING else count - self._eofs
 
     def end_line(self) -> None:
         """Make the newest byte the last of a line."""

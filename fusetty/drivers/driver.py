@@ -22,7 +22,7 @@ class Driver:
     on_carrier_lost: Callable[[], object] = staticmethod(nothing)
     backlog_limit = 64 * 1024  # input that may wait behind the discipline
     long_reads = False  # one read may go on into that backlog
-    has_break = False
+    has_wire = False
 
     def attach(self, upstream: Upstream) -> None:
         self.upstream = upstream

@@ -53,6 +53,8 @@ class PtyEnd(Driver):
     def send_flow_char(self, byte: int) -> None:
         if byte:
             self.other.upstream.receive(bytes((byte,)))
+            if self._stopped:
+                self.set_stopped(True)  # Linux starts the output for this byte, and stops it again
 
     def invite_input(self) -> None:
         self.other.upstream.pump()

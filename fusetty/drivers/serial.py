@@ -30,7 +30,7 @@ class SerialInfo(NamedTuple):
 class SerialDriver(Driver):
     kind = "serial"
     backlog_limit = 640 * 1024  # Linux's flip buffers
-    has_break = True
+    has_wire = True
 
     def __init__(self, uart: Uart, dialect: Dialect, rs485: Rs485 | None = None) -> None:
         self.uart, self._dialect, self._initial_rs485 = uart, dialect, rs485 or Rs485()

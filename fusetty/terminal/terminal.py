@@ -96,9 +96,12 @@ class Terminal(Source):
     def settings(self) -> Settings:
         return self.discipline.settings
 
-    def configure(self, wanted: Settings) -> None:
+    def configure(self, wanted: Settings, flush: bool = False) -> None:
+        """As on Linux, `flush` spares the backlog, which then meets the new settings."""
         old = self.settings
         settings = self.driver.accept(self._permitted(wanted))
+        if flush:
+            self.discipline.flush_input()
         self.discipline.configure(settings)
         self.driver.configure(settings)
         if settings != old:
@@ -220,7 +223,7 @@ class Terminal(Source):
             ):
                 self._again = True  # the reader gets its chance before anything is thrown away
                 break
-        if discipline.echo.size:
+        if discipline.echo.fresh:
             self.send_echo()
         if discipline.readable() != before:
             self.arrivals += 1
@@ -263,9 +266,8 @@ class Terminal(Source):
         self.backlog.clear()
         self.pump()
 
-    def flush_input(self, backlog_too: bool = True) -> None:
-        if backlog_too:
-            self.backlog.clear()
+    def flush_input(self) -> None:
+        self.backlog.clear()
         self.discipline.flush_input()
         self.apply_effects()
         self.pump()

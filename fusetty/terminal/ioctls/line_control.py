@@ -18,7 +18,7 @@ def drain_and_break(request: Request) -> Steps[None]:
         yield terminal.outlet.drained
         if request.command == abi.TIOCSBRK:
             driver.set_break(True)
-        elif driver.has_break and not (request.command == abi.TCSBRK and request.value):
+        elif driver.has_wire and not (request.command == abi.TCSBRK and request.value):
             driver.set_break(True)
             try:
                 seconds = (request.value & 0xFFFFFFFF) / 10 or BREAK_SECONDS
@@ -46,7 +46,8 @@ def control_flow(request: Request) -> Steps[None]:
         terminal.pump()
     elif action in (abi.TCIOFF, abi.TCION):
         slot = abi.VSTOP if action == abi.TCIOFF else abi.VSTART
-        terminal.driver.send_flow_char(terminal.settings.cc[slot])
+        if terminal.driver.has_wire or not terminal.discipline.stopped_by_call:
+            terminal.driver.send_flow_char(terminal.settings.cc[slot])
     else:
         raise refusal(errno.EINVAL)
 

@@ -24,9 +24,7 @@ def change(
     yield from request.foreground_turn(terminal)
     if drain and terminal is request.terminal:
         yield terminal.drained
-    if flush:
-        terminal.flush_input(backlog_too=False)
-    terminal.configure(edit(terminal.settings))
+    terminal.configure(edit(terminal.settings), flush)
 
 
 @ioctl(abi.TCGETS, gives=TERMIOS.size)

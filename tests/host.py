@@ -1,0 +1,30 @@
+"""What /proc says about a process."""
+
+from pathlib import Path
+
+
+def resident_kib(pid):
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmRSS:")[2].split()[0])
+
+
+def _tasks(pid, name):
+    return [path.read_text() for path in Path(f"/proc/{pid}/task").glob(f"*/{name}")]
+
+
+def cpu_seconds(pid):
+    return sum(int(text.split()[0]) for text in _tasks(pid, "schedstat")) / 1e9
+
+
+def state(pid):
+    """R, S, T, Z and so on, or None if there is no such process."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0]
+    except OSError:
+        return None
+
+
+def is_waiting_on_fuse(pid):
+    try:
+        return any("request_wait_answer" in text or "fuse" in text for text in _tasks(pid, "wchan"))
+    except OSError:
+        return False
