@@ -123,7 +123,9 @@ class Rig:
 
     def begin_open(self, path, flags=os.O_RDWR):
         device = self.node(path).device
-        return self.call(lambda call: device.open(call, Opening(flags)), bool(flags & os.O_NONBLOCK))
+        return self.call(
+            lambda call: device.open(call, Opening(flags)), bool(flags & os.O_NONBLOCK)
+        )
 
     def open(self, path, words="", flags=os.O_RDWR | os.O_NONBLOCK):
         file = File(self, self.begin_open(path, flags).result())

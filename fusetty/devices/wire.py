@@ -44,7 +44,8 @@ class Wire(Spool):
         self.arrivals += 1
         if self.waits:
             self.waits.check()
-        if (excess := len(self.data) - self._limit) > 0:
+        if len(self.data) > self._limit:
+            excess = len(self.data) - self._limit
             del self.data[:excess]
             self.dropped += excess
         self.on_change()

@@ -55,6 +55,7 @@ class Discipline:
         self.must_retype = bool(lflag & abi.PENDIN) and Extra.PENDIN in extras
         self._rings = bool(settings.iflag & abi.IMAXBEL) and Extra.IMAXBEL in extras
         self.output.configure(settings, self.keymap.xcase)
+        self.raw_output = not (self.output.enabled or self.discarding)
         self.echo.configure(settings)
         self.editor.configure(settings, self.keymap)
         if (old.lflag ^ lflag) & (abi.ICANON | abi.EXTPROC):
@@ -73,10 +74,6 @@ class Discipline:
         self._set_stopped(False)
 
     # Reading
-
-    def readable(self) -> int:
-        queue = self.queue
-        return queue.in_lines() if self.canonical else len(queue.data)
 
     def ready(self) -> bool:
         return bool(self.queue.line_ends if self.canonical else self.queue.data)

@@ -39,6 +39,8 @@ class SerialDriver(Driver):
         self.info = SerialInfo()
         self._settings = Settings()
         self._started = self._throttled = False
+        if not dialect.break_loses_output:
+            self.write = uart.transmitter.write  # type: ignore[method-assign]  # saves a call
         uart.on_inputs = self._inputs_changed
         uart.set_rs485(self._initial_rs485)
 
@@ -104,9 +106,7 @@ class SerialDriver(Driver):
         return self._transmitter.room()
 
     def write(self, data: bytes) -> int:
-        if self._transmitter.breaking and self._dialect.break_loses_output:
-            return len(data)
-        return self._transmitter.write(data)
+        return len(data) if self._transmitter.breaking else self._transmitter.write(data)
 
     def queued(self) -> int:
         self._transmitter.launch()

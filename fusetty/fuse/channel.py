@@ -13,14 +13,14 @@ class Channel:
 
     def __init__(self, fd: int) -> None:
         self.fd = fd
-        self.outbox: list[tuple[bytes, ...]] = []
+        self.outbox: list[bytes] = []
         self.waiting: dict[int, FuseCall] = {}
 
     def reply(self, unique: int, body: bytes = b"") -> None:
-        self.outbox.append((OUT.pack(16 + len(body), 0, unique), body))
+        self.outbox.append(OUT.pack(16 + len(body), 0, unique) + body)
 
     def refuse(self, unique: int, code: int) -> None:
-        self.outbox.append((OUT.pack(16, -code, unique),))
+        self.outbox.append(OUT.pack(16, -code, unique))
 
     def send(self, message: bytes) -> None:
         try:
@@ -64,16 +64,21 @@ class ReadCall(FuseCall):
     __slots__ = ()
 
     def finish(self, result: bytes) -> None:
-        if self.settle():
-            self.channel.outbox.append((OUT.pack(16 + len(result), 0, self.unique), result))
+        if not self.done:  # settle(), spelled out for speed
+            self.done, channel = True, self.channel
+            channel.waiting.pop(self.unique, None)
+            channel.outbox.append(OUT.pack(16 + len(result), 0, self.unique) + result)
 
 
 class WriteCall(FuseCall):
     __slots__ = ()
 
     def finish(self, result: int) -> None:
-        if self.settle():
-            self.channel.outbox.append((OUT_U32.pack(24, 0, self.unique, result),))
+        if not self.done:  # settle(), spelled out for speed
+            self.done, channel = True, self.channel
+            channel.waiting.pop(self.unique, None)
+            # The writer goes first. It is then reading before the answer comes, which saves stores.
+            channel.outbox.insert(0, OUT_U32.pack(24, 0, self.unique, result))
 
 
 class AppendCall(WriteCall):

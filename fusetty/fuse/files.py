@@ -97,4 +97,4 @@ class Files(dict[int, File]):
             if news & file.wanted:
                 file.wanted = 0
                 watch.polled.remove(file)
-                self._channel.outbox.append((WAKE_POLL.pack(24, NOTIFY_POLL, 0, file.key),))
+                self._channel.outbox.append(WAKE_POLL.pack(24, NOTIFY_POLL, 0, file.key))

@@ -18,8 +18,8 @@ MAX_WRITE = 128 * 1024  # larger calls reach us in pieces, which bounds the work
 HEADER_SIZE = 40
 
 HEADER = struct.Struct("4xIQQIII4x")  # opcode, unique, inode, uid, gid, pid
-# The header's opcode, unique and pid, then handle, offset, size, I/O flags and file flags
-READ_WRITE = struct.Struct("4xIQ16xI4xQQII8xI4x")
+# The header's opcode, unique, inode and pid, then handle, offset, size, I/O flags and file flags
+READ_WRITE = struct.Struct("4xIQQ8xI4xQQII8xI4x")
 POLL_IN = struct.Struct("QQII")  # handle, the kernel's key, flags, events
 IOCTL_IN = struct.Struct("QIIQI4x")  # handle, flags, command, argument, size of the data
 SETATTR_IN = struct.Struct("I64xI4xII")  # what is valid, mode, uid, gid

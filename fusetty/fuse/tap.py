@@ -37,6 +37,7 @@ log = logging.getLogger(__name__)
 
 _OPEN_FLAGS = p.DIRECT_IO | p.NONSEEKABLE | p.STREAM | p.NOFLUSH | p.PARALLEL_DIRECT_WRITES
 _RECHECKS = (0.002, 0.05, 1.0)  # seconds after a SETATTR reply
+_unpack, _DATA_AT = READ_WRITE.unpack_from, READ_WRITE.size
 MOUNTED_AT = int(time.time())
 
 
@@ -65,9 +66,9 @@ class Tap:
     def handle(self, length: int) -> None:
         """Deal with the request that is in the buffer. Reads and writes come first, for speed."""
         buffer = self.buffer
-        opcode, unique, pid, number, offset, size, io_flags, flags = READ_WRITE.unpack_from(buffer)
+        opcode, unique, inode, pid, number, offset, size, io_flags, flags = _unpack(buffer)
         if (opcode != READ and opcode != WRITE) or (file := self._files.get(number)) is None:
-            self._handle_other(length)
+            self._handle_other(opcode, unique, inode, pid, length)
             return
         call: FuseCall
         try:
@@ -77,7 +78,7 @@ class Tap:
                     call.outgrow = partial(self._outgrow, file.gauge, offset)
                 else:
                     call = WriteCall(self.channel, unique, pid, flags)
-                file.handle.write(call, buffer[READ_WRITE.size : length].tobytes())
+                file.handle.write(call, buffer[_DATA_AT:length].tobytes())
             else:
                 # An offset marks a later piece of a large read, which must not wait for more.
                 call = ReadCall(self.channel, unique, pid, os.O_NONBLOCK if offset else flags)
@@ -107,15 +108,14 @@ class Tap:
             channel.outbox = []
             for message in outbox:
                 try:
-                    os.writev(channel.fd, message)
+                    os.write(channel.fd, message)
                 except OSError as error:
                     ignore_if_gone(error)
 
     def has_clients(self) -> bool:
         return bool(self._files)
 
-    def _handle_other(self, length: int) -> None:
-        opcode, unique, inode, _, _, pid = HEADER.unpack_from(self.buffer)
+    def _handle_other(self, opcode: int, unique: int, inode: int, pid: int, length: int) -> None:
         handler = self._handlers.get(opcode)
         try:
             if not (handler and handler(unique, inode, pid)):
@@ -164,7 +164,7 @@ class Tap:
         mask, file = READABLE | WRITABLE, self._files.get(number)
         if file:
             mask = self._files.poll(file, key, events, flags & p.POLL_SCHEDULE_NOTIFY)
-        self.channel.outbox.append((p.OUT_U32.pack(24, 0, unique, mask),))
+        self.channel.outbox.append(p.OUT_U32.pack(24, 0, unique, mask))
         return True
 
     def _ioctl(self, unique: int, inode: int, pid: int) -> bool:

@@ -21,8 +21,17 @@ class InstantTransmitter(Transmitter):
         self._sending = False
 
     def write(self, data: bytes) -> int:
-        held = self.queue or self._urgent or self._stopped or self.breaking or self._sending
-        sent = 0 if held or not self._clear_to_send else self._send(data)
+        sent = 0
+        if self._clear_to_send and not (
+            self.queue or self._urgent or self._stopped or self.breaking or self._sending
+        ):
+            framing, listeners = self.framing, self.line.listeners
+            if len(listeners) == 1 and framing.size == 8 and not self.drives_bus:
+                far = listeners[0]
+                if far.framing is framing and far.listening and far.sink.take_plain(data):
+                    self.on_sent(self._clock.now, framing, data)
+                    return len(data)
+            sent = self._send(data)
         if sent == len(data):
             return sent
         return sent + super().write(data[sent : sent + QUEUE_SIZE])
@@ -64,7 +73,7 @@ class InstantTransmitter(Transmitter):
         for listener in self.line.listeners:
             if listener.listening:
                 room = min(room, listener.sink.room())
-                if listener.framing is not self.framing:
+                if listener.framing.shape != self.framing.shape:
                     room = min(room, _SAMPLED_AT_ONCE)
         return room
 

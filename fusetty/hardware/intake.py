@@ -1,6 +1,5 @@
 """The way from a port's receivers to its driver: noise, the latency timer and the counters."""
 
-from collections import Counter
 from typing import Protocol
 
 from fusetty.clock import Clock, Timer
@@ -13,8 +12,9 @@ _DAMAGED_AT_ONCE = 4096  # bytes; noise is slow, and other clients are waiting
 
 
 class Consumer(Protocol):
-    """Both receive methods return how much there was room for."""
+    """receive() and receive_fault() return how much there was room for."""
 
+    def receive_plain(self, data: bytes) -> bool: ...
     def receive(self, data: bytes) -> int: ...
     def receive_fault(self, fault: Fault, byte: int) -> int: ...
     def input_room(self) -> int: ...
@@ -24,7 +24,7 @@ class Intake:
     consumer: Consumer
 
     def __init__(
-        self, clock: Clock, tracer: Tracer, counters: Counter[str], framing: Framing, paced: bool
+        self, clock: Clock, tracer: Tracer, counters: dict[str, int], framing: Framing, paced: bool
     ) -> None:
         self._tracer, self._counters, self._paced = tracer, counters, paced
         self.framing = framing
@@ -36,6 +36,14 @@ class Intake:
         self.release()
         self.faults = faults
         self._noise = Noise(faults) if faults.bit_error_rate or faults.drop_rate else None
+        self._is_faulty = bool(self._noise or faults.latency)
+
+    def take_plain(self, data: bytes) -> bool:
+        """The short way, when there is nothing to damage, delay or trace. All or nothing."""
+        if self._is_faulty or self._tracer.listeners or not self.consumer.receive_plain(data):
+            return False
+        self._counters["rx"] += len(data)
+        return True
 
     def room(self) -> int:
         room = self.consumer.input_room() - len(self._held)

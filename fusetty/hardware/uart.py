@@ -1,6 +1,5 @@
 """A serial port's hardware: two halves, six modem lines, and a back door for the user."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -32,7 +31,7 @@ class Rs485(NamedTuple):
 class Uart:
     def __init__(self, clock: Clock, tracer: Tracer, paced: bool = True) -> None:
         self.clock, self.tracer, self.paced = clock, tracer, paced
-        self.counters: Counter[str] = Counter(dict.fromkeys(COUNTERS, 0))
+        self.counters = dict.fromkeys(COUNTERS, 0)
         framing, kind = Framing(9600), Transmitter if paced else InstantTransmitter
         self.intake = Intake(clock, tracer, self.counters, framing, paced)
         self.transmitter = kind(clock, framing)

@@ -30,7 +30,7 @@ class Outlet:
         return not self.held and self._driver.drained()
 
     def writable(self) -> bool:
-        return self.room() > 0 if self.held else self._driver.writable()
+        return self.room() > 0
 
     def send(self, pieces: list[Piece]) -> None:
         """Take pieces that fit in room()."""

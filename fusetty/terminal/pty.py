@@ -28,6 +28,7 @@ class MasterTerminal(Terminal):
         if on != self.reads_packets:
             self.reads_packets = self.end.packet_mode = on
             self.end.packet_status = 0
+            self.reads.configure()
 
     def read_packet(self, size: int) -> bytes | None:
         if status := self.end.packet_status:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from fusetty import abi, processes
 from fusetty.clock import Timer
+from fusetty.dialects.dialect import WhenFull
 from fusetty.streams import Call
 from fusetty.waits import blame
 
@@ -25,18 +26,54 @@ class Reads:
         self._timer = Timer(terminal.clock, self._time_out)
         # The state of the oldest call:
         self._begun = False
+        self._untimed = False  # it waits for one byte, for as long as it takes
         self._got = b""
-        self._size = self._minimum = 0
+        self._size, self._minimum = 0, 1
         self._between_bytes = 0.0
         self._expired = False
+        self.configure()
 
     def submit(self, call: Call, size: int) -> None:
-        if self.waiting and call.nonblocking:
-            call.fail(errno.EAGAIN)
-            return
+        terminal = self._terminal
+        if self.waiting:
+            if call.nonblocking:
+                call.fail(errno.EAGAIN)
+                return
+        elif self.plain and not terminal.backlog.data and self.end_of_input is None:
+            # The two commonest cases need no pump: the bytes are there, or there is only waiting.
+            queue = self._discipline.queue
+            if queue.data:
+                if not terminal.throttled:
+                    call.finish(queue.take(size))
+                    terminal.on_change()
+                    return
+            elif not call.nonblocking and self._waits_for_one:
+                self._begun = self._untimed = True
+                call.on_interrupt, self._size = self._interrupt, size
+                self.waiting.append((call, size))
+                return
         call.on_interrupt = self._interrupt
         self.waiting.append((call, size))
-        self._terminal.pump()
+        terminal.pump()
+
+    def configure(self) -> None:
+        discipline, cc = self._discipline, self._discipline.settings.cc
+        self._waits_for_one = cc[abi.VMIN] == 1
+        self.plain = (
+            discipline.keymap.transparent
+            and cc[abi.VMIN] <= 1
+            and discipline.dialect.when_full is not WhenFull.DISCARD_ALL
+            and not (discipline.must_retype or discipline.defers_echo or discipline.queue.suspends)
+            and not self._terminal.reads_packets
+        )
+
+    def hand_over(self, data: bytes) -> bool:
+        """Give input straight to the only call, if it waits for just that and can take it all."""
+        if not self._untimed or len(data) > self._size or len(self.waiting) > 1:
+            return False
+        self._begun = self._untimed = False
+        self.waiting.pop()[0].finish(data)
+        return True
 
     def serve(self) -> None:
         waiting = self.waiting
@@ -55,9 +92,10 @@ class Reads:
             self._next()
 
     def _begin(self, size: int) -> None:
-        self._begun, self._size, self._minimum, self._between_bytes = True, size, 0, 0.0
+        self._begun, self._size = True, size
         settings = self._discipline.settings
         if settings.lflag & abi.ICANON:
+            self._minimum = 0  # an EOF is enough
             return
         minimum, seconds = settings.cc[abi.VMIN], settings.cc[abi.VTIME] / 10
         if minimum:
@@ -65,10 +103,9 @@ class Reads:
                 self._size = min(size, self._discipline.dialect.largest_min)
             self._minimum, self._between_bytes = min(minimum, self._size), seconds
         elif seconds:
-            self._minimum = 1
             self._timer.after(seconds)
         else:
-            self._minimum, self._expired = 1, True
+            self._expired = True
 
     def _attempt(self, call: Call, size: int) -> bool:
         """Answer the call if it can be answered now."""
@@ -109,7 +146,8 @@ class Reads:
 
     def _next(self) -> None:
         self.waiting.popleft()
-        self._begun, self._got, self._expired = False, b"", False
+        self._begun = self._untimed = self._expired = False
+        self._got, self._minimum, self._between_bytes = b"", 1, 0.0
         if self._timer.ticket:
             self._timer.cancel()
 

@@ -87,6 +87,7 @@ class Terminal(Source):
         self._steps = 0
         self._breather = Timer(world.clock, self.pump)
         self._nearly_full = dialect.input_limit + 1 - dialect.flow_margin
+        self._longest_read = driver.backlog_limit if driver.long_reads else dialect.input_limit
         driver.attach(self)
         driver.configure(self.defaults)
 
@@ -103,6 +104,7 @@ class Terminal(Source):
         if flush:
             self.discipline.flush_input()
         self.discipline.configure(settings)
+        self.reads.configure()
         self.driver.configure(settings)
         if settings != old:
             self.tracer.emit("settings", value=describe_briefly(settings))
@@ -139,12 +141,29 @@ class Terminal(Source):
             self._room_ran_low = True
         return room
 
+    def receive_plain(self, data: bytes) -> bool:
+        """The short way, for raw input that has somewhere to go. It takes all or nothing."""
+        reads = self.reads
+        if not reads.plain or self.backlog.data or self._pumping or not self.receiving:
+            return False
+        if reads.waiting:
+            return len(data) <= self._longest_read and reads.hand_over(data)
+        queued = self.discipline.queue.data
+        if len(queued) + len(data) > self._nearly_full:
+            return False
+        queued += data
+        self.arrivals += 1
+        self.on_change()
+        return True
+
     def receive(self, data: bytes) -> int:
         if not self.receiving:
             self.discipline.look_ahead(data)  # a draining port must still hear XON
             self.apply_effects()
             return len(data)
         backlog = self.backlog
+        if self.receive_plain(data):
+            return len(data)
         data = data[: backlog.limit - len(backlog.data)]
         backlog.data += data
         if self._pumping or self._breather.ticket:
@@ -203,7 +222,7 @@ class Terminal(Source):
 
     def _absorb(self) -> None:
         backlog, discipline = self.backlog, self.discipline
-        before = discipline.readable()
+        before = self.readable()
         while backlog.data:
             self._steps -= 1
             if self._steps < 0:
@@ -225,7 +244,7 @@ class Terminal(Source):
                 break
         if discipline.echo.fresh:
             self.send_echo()
-        if discipline.readable() != before:
+        if self.readable() != before:
             self.arrivals += 1
         if len(discipline.queue.data) > self._nearly_full and not self.throttled:
             self._throttle()
@@ -321,14 +340,19 @@ class Terminal(Source):
     # What descriptors see
 
     def readable(self) -> int:
-        return self.discipline.readable()
+        discipline = self.discipline
+        return discipline.queue.in_lines() if discipline.canonical else len(discipline.queue.data)
 
     def poll(self) -> int:
         discipline, mask = self.discipline, 0
-        if discipline.ready():
+        if discipline.canonical:
+            mask = READABLE if discipline.queue.line_ends else 0
+        elif queued := discipline.queue.data:
             cc = discipline.settings.cc
-            enough = cc[abi.VTIME] or len(discipline.queue.data) >= cc[abi.VMIN]
-            mask = READABLE if discipline.canonical or enough else 0
-        if not self.writes.waiting and self.outlet.writable():
+            mask = READABLE if cc[abi.VTIME] or len(queued) >= cc[abi.VMIN] else 0
+        if (
+            not self.writes.waiting
+            and (self.outlet if self.outlet.held else self.driver).writable()
+        ):
             mask |= WRITABLE
         return mask if self.reads.end_of_input is None else mask | select.POLLHUP

@@ -24,9 +24,21 @@ class Writes:
         self._sent = 0  # of the oldest call
 
     def submit(self, call: Call, data: bytes) -> None:
-        if self.waiting and call.nonblocking:
-            call.fail(errno.EAGAIN)
-            return
+        terminal, discipline = self._terminal, self._discipline
+        if self.waiting:
+            if call.nonblocking:
+                call.fail(errno.EAGAIN)
+                return
+        elif discipline.raw_output and not (
+            discipline.echo.size or terminal.outlet.held or self.refused
+        ):
+            # Raw output that the driver takes whole needs no pump.
+            discipline.editor.disturbed = True
+            sent = terminal.driver.write(data)
+            if sent == len(data):
+                call.finish(sent)
+                return
+            self._sent = sent
         call.on_interrupt = self._interrupt
         self.waiting.append((call, data))
         self._terminal.pump()

@@ -79,9 +79,15 @@ def report(rounds):
         before = cpu_seconds(pid)
         time.sleep(3)
         print(f"CPU in 3 idle seconds: {(cpu_seconds(pid) - before) * 1000:.3f} ms")
-        print(f"serial_pair fixture: {statistics.median(_fixture(dev) for _ in range(50)) * 1000:.1f} ms")
+        print(
+            f"serial_pair fixture: {statistics.median(_fixture(dev) for _ in range(50)) * 1000:.1f} ms"
+        )
     print("\nten times the work: time, and growth of the server")
-    for name, work, amount in (("ports", _ports, 100), ("descriptors", _descriptors, 1000), ("line length", _line, 400)):
+    for name, work, amount in (
+        ("ports", _ports, 100),
+        ("descriptors", _descriptors, 1000),
+        ("line length", _line, 400),
+    ):
         (short, small), (long, large) = _cost(work, amount), _cost(work, 10 * amount)
         print(
             f"{name:<12}{amount:>5}: {short:6.3f} s {small:>6} KiB   {10 * amount:>5}: "

@@ -51,7 +51,9 @@ def many_ports(dev, count, baud=115200):
                 if events & select.EPOLLIN:
                     unread[fd] -= len(os.read(fd, 4096))
                     if not unread[fd]:
-                        errors.append((perf_counter() - began[fds[fds.index(fd) ^ 1]]) / SECONDS - 1)
+                        errors.append(
+                            (perf_counter() - began[fds[fds.index(fd) ^ 1]]) / SECONDS - 1
+                        )
     dev.remove(*ports)
     return max(errors, key=abs)
 

@@ -32,7 +32,9 @@ def report(rounds):
             with makers[0]() as ours, makers[1]() as theirs:
                 times = [(measure(*ours), measure(*theirs)) for _ in range(rounds)]
             ratios = [b / a if is_rate else a / b for a, b in times]
-            figures = "".join(_figure(statistics.median(t), is_rate) for t in zip(*times, strict=True))
+            figures = "".join(
+                _figure(statistics.median(t), is_rate) for t in zip(*times, strict=True)
+            )
             print(
                 f"{name:<26}{peer:<11}{figures}  {statistics.median(ratios):.2f} of its "
                 f"{'rate' if is_rate else 'time'} ({min(ratios):.2f} to {max(ratios):.2f})",

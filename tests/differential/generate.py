@@ -8,7 +8,19 @@ from fusetty.settings import INT
 from fusetty.stty.vocabulary import CHARS, MODES
 
 WORDS = [b"a", b"Zq", b"ab cd", b"x_1 ", b" ", b"\t", b"\t", b"\n", b"\r", b"\r\n", b"\b", b"\\"]
-ODD = [b"\0", b"\x01", b"\x1b", b"\xff", b"\x80", b"\x9b", b"\xdf", b"\xc9", b"\x8a", b"\x8d", b"\f"]
+ODD = [
+    b"\0",
+    b"\x01",
+    b"\x1b",
+    b"\xff",
+    b"\x80",
+    b"\x9b",
+    b"\xdf",
+    b"\xc9",
+    b"\x8a",
+    b"\x8d",
+    b"\f",
+]
 UTF8 = ["é".encode(), "€".encode(), "😀".encode(), "Éa".encode()]
 CHAR_VALUES = b"\0\x01\x03\x04\x08\t\n\r\x11\x13\x15\x16\x17\x7f\xffa \\"
 EDITING = (abi.VERASE,) * 3 + (abi.VWERASE, abi.VKILL, abi.VLNEXT, abi.VREPRINT, abi.VEOF)
@@ -33,7 +45,9 @@ class Generator:
         if self.chance(0.15):
             self.steps.append(("master", "ioctl", abi.TIOCPKT, INT.pack(1)))
         moves = (self.type, self.output, self.read, self.switch, self.flush, self.flow, self.reopen)
-        for move in self.random.choices(moves, (12, 3, 5, 3, 1, 1, 0.3), k=self.random.randint(4, 18)):
+        for move in self.random.choices(
+            moves, (12, 3, 5, 3, 1, 1, 0.3), k=self.random.randint(4, 18)
+        ):
             if self.slave_is_open or move in (self.type, self.reopen):
                 move()
             if self.chance(0.7):
@@ -52,7 +66,18 @@ class Generator:
             self.steps.append(("master", "read", 4096))
             left -= size
         # Linux overruns its own buffers if the whole line is echoed at once, or 0xFF is doubled.
-        keys = [b"x", b"yz", b"\x7f", b"\x7f\x7f", b"\n", b"\r", b"\x04", b"\x16\x7f", b"\t", b"\x13"]
+        keys = [
+            b"x",
+            b"yz",
+            b"\x7f",
+            b"\x7f\x7f",
+            b"\n",
+            b"\r",
+            b"\x04",
+            b"\x16\x7f",
+            b"\t",
+            b"\x13",
+        ]
         # INTR's flush would race with the echo of whatever had waited in front of it.
         keys += [b"\x03", b"\x16\x03"] * (not self.settings.lflag & (abi.ECHO | abi.ECHONL))
         keys += [b"\x11"] + [b"\x15", b"\x17"] * (not self.settings.lflag & abi.ECHO)
@@ -114,7 +139,9 @@ class Generator:
     def type(self):
         keys = b"".join(self.piece() for _ in range(self.random.randint(1, 7)))
         if self.had_echoprt and not self.settings.lflag & abi.ECHOCTL:
-            keys += b"b"  # Linux spills its echo buffer if LNEXT ends an ECHOPRT erasure and a write
+            keys += (
+                b"b"  # Linux spills its echo buffer if LNEXT ends an ECHOPRT erasure and a write
+            )
         self.type_burst(keys)
 
     def type_burst(self, keys):
@@ -127,7 +154,9 @@ class Generator:
             if racing and folded(byte) & signals:
                 self.steps.append(("master", "write", keys[start:index]))
                 start = index
-            racing |= bool(folded(byte) & {cc[abi.VSTART], *signals} or self.settings.iflag & abi.IXANY)
+            racing |= bool(
+                folded(byte) & {cc[abi.VSTART], *signals} or self.settings.iflag & abi.IXANY
+            )
         if keys:
             self.steps.append(("master", "write", keys[start:]))
 
