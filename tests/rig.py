@@ -52,14 +52,14 @@ class File:
     def begin_write(self, data, nonblocking=False):
         return self.rig.call(lambda call: self.handle.write(call, data), nonblocking)
 
-    def begin_ioctl(self, command, argument=0):
+    def begin_ioctl(self, command, argument=0, pid=0):
         def start(call):
             takes, _ = self.handle.ioctl_shape(command)
             data = INT.pack(argument) if isinstance(argument, int) else argument
             value = argument if isinstance(argument, int) else 0
             self.handle.ioctl(call, command, value, data[:takes])
 
-        return self.rig.call(start)
+        return self.rig.call(start, pid=pid)
 
     def read(self, size=65536):
         return self.begin_read(size, nonblocking=True).result()
@@ -107,8 +107,8 @@ class Rig:
         self.bench = Bench(config, self.clock, log_file)
         self.advance = self.clock.advance
 
-    def call(self, start, nonblocking=False):
-        call = FakeCall(self.clock, nonblocking)
+    def call(self, start, nonblocking=False, pid=0):
+        call = FakeCall(self.clock, nonblocking, pid)
         try:
             start(call)
         except OSError as error:
@@ -121,10 +121,10 @@ class Rig:
             node = node.children[name]
         return node
 
-    def begin_open(self, path, flags=os.O_RDWR):
+    def begin_open(self, path, flags=os.O_RDWR, pid=0):
         device = self.node(path).device
         return self.call(
-            lambda call: device.open(call, Opening(flags)), bool(flags & os.O_NONBLOCK)
+            lambda call: device.open(call, Opening(flags)), bool(flags & os.O_NONBLOCK), pid
         )
 
     def open(self, path, words="", flags=os.O_RDWR | os.O_NONBLOCK):
@@ -177,6 +177,30 @@ class Typist:
     def prints(self, data):
         assert self.program.write(data) == len(data)
         return self.master.drain()
+
+
+class Line:
+    """A program on tty03, and what is at the other end of its wire."""
+
+    def __init__(self, words="", profile="linux"):
+        self.rig = Rig(profile=profile)
+        self.program, self.wire = self.rig.open("tty03", words), self.rig.open("ctl/tty03/wire")
+
+    def type(self, keys):
+        self.wire.begin_write(keys)
+        self.rig.advance(60)
+        return self.wire.drain()
+
+    def after_event(self, event):
+        self.rig.set("tty03/event", event)
+        return self.program.drain()
+
+    def time_to_print(self, data):
+        start = self.rig.clock.now
+        self.program.write(data)
+        drain = self.program.begin_ioctl(abi.TCSBRK, 1)
+        self.rig.advance(60)
+        return drain.ended_at - start
 
 
 def events(trace):

@@ -19,6 +19,7 @@ class LineEditor:
         self._dialect, self._queue, self._echo, self._output = dialect, queue, echo, output
         self.printing_erased = False  # between the \ and / of ECHOPRT
         self.disturbed = False  # other output has come since the line began
+        self._quoted: set[int] = set()  # places in the line where even a tab is shown as ^I
 
     def configure(self, settings: Settings, keymap: Keymap) -> None:
         self._settings, self._lflag = settings, settings.lflag
@@ -71,7 +72,12 @@ class LineEditor:
     def show_line_again(self) -> None:
         self.disturbed = False
         if self._echoes:
-            self._echo.show(self._queue.typed_line(), quoted=True)
+            line, done = self._queue.typed_line(), 0
+            for index in sorted(index for index in self._quoted if index < len(line)):
+                self._echo.show(line[done:index])
+                self._echo.show(line[index : index + 1], quoted=True)
+                done = index + 1
+            self._echo.show(line[done:])
 
     def erase(self, byte: int) -> None:
         line = self._queue.typed_line()
@@ -108,7 +114,10 @@ class LineEditor:
     def _show(self, run: bytes, quoted: bool = False) -> None:
         if self._queue.at_line_start():
             self.disturbed = False
+            self._quoted.clear()
             self._echo.add(Step.LINE_START)
+        if quoted and self._lflag & abi.ICANON and run[0] not in self._dialect.no_caret_after_lnext:
+            self._quoted.add(self._queue.end - self._queue.line_start)
         self._echo.show(run, quoted)
 
     def _store(self, run: bytes) -> None:
@@ -133,6 +142,11 @@ class LineEditor:
                 self._echo.text(b" \b" * (len(line) - keep))
             return
         end = len(line)
+        if self._quoted and not self._lflag & abi.ECHOPRT:
+            line = bytes(
+                1 if byte == TAB and at in self._quoted else byte for at, byte in enumerate(line)
+            )
+        self._quoted = {index for index in self._quoted if index < keep}
         while end > keep:
             start = self._previous(line, end)
             if key_to_show is None:

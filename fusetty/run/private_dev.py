@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from fusetty.errors import Error
 from fusetty.run.seccomp import libc
 
 _NEW_MOUNTS, _NEW_USERS = 0x20000, 0x10000000
-_BIND, _RECURSIVE, _SLAVE = 0x1000, 0x4000, 0x80000
+_BIND, _MOVE, _RECURSIVE, _SLAVE = 0x1000, 0x2000, 0x4000, 0x80000
 
 
 def _check(result: int) -> None:
@@ -36,17 +37,22 @@ def _enter_namespace() -> None:
 
 def replace_dev(links: Mapping[str, Path]) -> None:
     """`links` maps names below /dev to their targets. The process must have one thread."""
+    staging = tempfile.mkdtemp(prefix="fusetty-")
     try:
         _enter_namespace()
-        host = os.open("/dev", os.O_RDONLY | os.O_DIRECTORY)
-        _mount("fusetty-dev", "/dev", "tmpfs", 0, b"mode=755")
+        _mount("fusetty-dev", staging, "tmpfs", 0, b"mode=755")
     except OSError as error:
+        os.rmdir(staging)
         raise Error(
             f"this host forbids mount namespaces ({error.strerror}), which a private /dev needs; "
             "run as root, or allow unprivileged user namespaces"
         ) from None
-    _fill(Path("/dev"), Path(f"/proc/self/fd/{host}"), links)
-    os.close(host)
+    # The kernel opens ptmx only where it lies beside pts, so it cannot be bound by itself.
+    os.mkdir(f"{staging}/.host")
+    _mount("/dev", f"{staging}/.host", None, _BIND | _RECURSIVE)
+    _fill(Path(staging), Path("/dev"), {"ptmx": Path(".host/ptmx"), **links})
+    _mount(staging, "/dev", None, _MOVE)
+    os.rmdir(staging)
 
 
 def _fill(ours: Path, hosts: Path, links: Mapping[str, Path]) -> None:

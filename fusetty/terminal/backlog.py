@@ -30,8 +30,8 @@ class Backlog:
         self._faults.clear()
         self._drop(len(self.data))
 
-    def feed(self, discipline: Discipline) -> bool:
-        """Give the discipline its next piece. False if it has no room."""
+    def feed(self, discipline: Discipline) -> int:
+        """Give the discipline its next piece, and return how much it took."""
         size = self._clean_run(_SLICE)
         if size:
             seen = self._looked_ahead_to - self._start
@@ -40,7 +40,7 @@ class Backlog:
         elif count := discipline.receive_fault(self._faults[0][1], self.data[0]):
             self._faults.popleft()
         self._drop(count)
-        return bool(count or discipline.effects)
+        return count
 
     def look_ahead(self, discipline: Discipline) -> None:
         if discipline.keymap.flow:

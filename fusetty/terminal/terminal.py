@@ -33,8 +33,8 @@ from fusetty.terminal.writes import Writes
 from fusetty.tracing import Tracer
 from fusetty.waits import Waits
 
-_ROUNDS = range(48)
-_STEPS_PER_PUMP = 48
+_BUDGET = 8192  # for one pump, in bytes that may each need looking at: at worst, some milliseconds
+_STEP_COST = 64
 _BREATHER = 0.0001  # seconds
 _SIGNALS = {
     Effect.INTERRUPT: signal.SIGINT,
@@ -84,10 +84,12 @@ class Terminal(Source):
         self.reads, self.writes, self.waits = Reads(self), Writes(self), Waits()
         self.jobs = Jobs(dialect, world.sessions)
         self._pumping = self._again = self._room_ran_low = self._echo_waits_for_room = False
-        self._steps = 0
+        self.budget = 0
         self._breather = Timer(world.clock, self.pump)
         self._nearly_full = dialect.input_limit + 1 - dialect.flow_margin
         self._longest_read = driver.backlog_limit if driver.long_reads else dialect.input_limit
+        discards = dialect.when_full is WhenFull.DISCARD_ALL
+        self._invites_at = 0 if discards else driver.backlog_limit // 2
         driver.attach(self)
         driver.configure(self.defaults)
 
@@ -136,7 +138,8 @@ class Terminal(Source):
         room = self.backlog.limit - len(self.backlog.data)
         if self.dialect.when_full is WhenFull.DISCARD_ALL:
             # Small steps let flow control act before the queue is thrown away.
-            room = min(room, max(16, self._nearly_full - len(self.discipline.queue.data)))
+            step = max(16, self._nearly_full - len(self.discipline.queue.data))
+            room = max(0, step - len(self.backlog.data))
         if room < 4096:
             self._room_ran_low = True
         return room
@@ -184,10 +187,11 @@ class Terminal(Source):
         if self._pumping:
             self._again = True
             return
-        self._pumping, self._steps = True, _STEPS_PER_PUMP
+        self._pumping, self._again, self.budget = True, True, _BUDGET
         try:
-            for _ in _ROUNDS:
+            while self._again and self.budget > 0:
                 self._again = False
+                self.budget -= _STEP_COST
                 if self.backlog.data:
                     self._absorb()
                 if self.outlet.held:
@@ -204,11 +208,9 @@ class Terminal(Source):
                     self.waits.check()
                 if self.on_drained and self.drained():
                     self.on_drained()
-                if self._room_ran_low and len(self.backlog.data) <= self.backlog.limit // 2:
+                if self._room_ran_low and len(self.backlog.data) <= self._invites_at:
                     self._room_ran_low = False
                     self.driver.invite_input()
-                if not self._again or self._steps <= 0:
-                    break
             if self._again:
                 self._breather.at(self.clock.horizon + _BREATHER)
         finally:
@@ -224,11 +226,12 @@ class Terminal(Source):
         backlog, discipline = self.backlog, self.discipline
         before = self.readable()
         while backlog.data:
-            self._steps -= 1
-            if self._steps < 0:
+            if self.budget <= 0:
                 self._again = True
                 break
-            if not backlog.feed(discipline):
+            count = backlog.feed(discipline)
+            self.budget -= _STEP_COST + (0 if discipline.keymap.transparent else count)
+            if not (count or discipline.effects):
                 backlog.look_ahead(discipline)
                 self.apply_effects()
                 break

@@ -85,6 +85,7 @@ class Writes:
         taken = discipline.output.process(
             data[start : start + _SLICE], terminal.outlet.room(), pieces
         )
+        terminal.budget -= len(pieces)
         terminal.outlet.send(pieces)
         return taken
 

@@ -1,0 +1,28 @@
+"""Hosts that allow less than this one, made with seccomp."""
+
+import errno
+import os
+import sys
+
+_NUMBERS = {
+    "x86_64": {"process_vm": (310, 311), "seccomp": (317,), "unshare": (272,)},
+    "aarch64": {"process_vm": (270, 271), "seccomp": (277,), "unshare": (97,)},
+}[os.uname().machine]
+
+_FORBID = f"""
+import ctypes, os, struct, sys
+rules = [(0x20, 0, 0, 0)]
+for number in sys.argv[1].split():
+    rules += [(0x15, 0, 1, int(number)), (6, 0, 0, 0x50000 | {errno.EPERM})]
+code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *r) for r in rules + [(6, 0, 0, 0x7FFF0000)]))
+libc = ctypes.CDLL(None)
+if os.geteuid():
+    libc.prctl(38, 1, 0, 0, 0)
+assert libc.prctl(22, 2, struct.pack("HP", len(rules) + 1, ctypes.addressof(code))) == 0
+os.execvp(sys.argv[2], sys.argv[2:])
+"""
+
+
+def forbidding(what):
+    """A prefix for a command, which then gets EPERM from those system calls."""
+    return [sys.executable, "-S", "-c", _FORBID, " ".join(map(str, _NUMBERS[what]))]

@@ -1,0 +1,150 @@
+"""Other users, and servers without ptrace rights. Setting these up takes root."""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import fusetty
+from fusetty import abi
+from fusetty.client.lender import start_lending
+from tests.mounted.sandboxes import forbidding
+from tests.mounted.tools import FUSETTY, output, run
+
+pytestmark = pytest.mark.skipif(os.geteuid() != 0 and not os.environ.get("CI"), reason="needs root")
+
+NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
+TRY_IOCTLS = f"""
+import fcntl, os, sys
+fd = os.open(sys.argv[1], os.O_RDWR | os.O_NOCTTY)
+for command in ({abi.TIOCSTI}, {abi.TIOCCONS}, {abi.TIOCVHANGUP}):
+    try: fcntl.ioctl(fd, command, b"x"); print("done")
+    except OSError as error: print(error.errno)
+"""
+
+
+@pytest.fixture
+def as_nobody():
+    """Runs a script as nobody, in a mount namespace with a 0666 fuse node and our Python in reach."""
+    home = Path(tempfile.mkdtemp())
+    home.chmod(0o777)
+    needed = {
+        Path(path).resolve()
+        for path in (sys.base_prefix, sys.prefix, Path(fusetty.__file__).parent.parent)
+    }
+    setup = [
+        "set -e",
+        f"mkdir {home}/private",
+        f"mount -t tmpfs none {home}/private",
+        f"cd {home}/private",
+    ]
+    setup += ["mknod -m 666 fuse c 10 229", "mount --bind fuse /dev/fuse"]
+    closed = {up for path in needed for up in path.parents if not up.stat().st_mode & 1}
+    setup += [f"mkdir {n}; mount --bind {path} {n}" for n, path in enumerate(needed)]
+    setup += [
+        f"mount -t tmpfs -o mode=755 none {up}" for up in closed if not closed & set(up.parents)
+    ]
+    setup += [f"mkdir -p {path}; mount --bind {n} {path}" for n, path in enumerate(needed)]
+    setup += [f"cd {home}", 'exec "$@"']
+    prefix = ["unshare", "-m", "sh", "-c", "\n".join(setup), "-", *NOBODY, "sh", "-ec"]
+    environment = {"PATH": f"{Path(sys.executable).parent}:/usr/bin:/bin"}
+    yield lambda script, *arguments: output(*prefix, script, "-", *arguments, env=environment)
+    shutil.rmtree(home)
+
+
+def test_it_works_for_a_user_who_is_not_root(as_nobody):
+    script = """
+    mkdir dev; fusetty mount dev --daemon > /dev/null; trap 'fusetty umount dev' EXIT
+    fusetty stty -F dev/tty03 19200; fusetty run --mount dev -- stty -F dev/tty03 speed
+    fusetty run --mount dev --tty tty03 --alias ttyUSB0=tty00 -- sh -c 'test -c /dev/ttyUSB0 && id -u > /dev/tty'
+    read -r line < dev/ctl/tty03/wire; echo "$line"
+    fusetty run -- sh -c 'test -c "$FUSETTY_DIR/tty00" && echo private'
+    python -c "$1" dev/tty00
+    fusetty run --mount dev --tty ttyc1 -- sh -c 'python -c "$1" /dev/tty > own' - "$1"; cat own
+    """
+    legacy = Path("/proc/sys/dev/tty/legacy_tiocsti")
+    others, own = ("5", "5") if legacy.exists() and legacy.read_text() == "0\n" else ("1", "done")
+    assert as_nobody(script, TRY_IOCTLS).split() == [
+        "19200",
+        "65534",
+        "private",
+        others,
+        "1",
+        "1",
+        own,
+        "1",
+        "1",
+    ]
+
+
+def test_root_may_use_the_privileged_ioctls_but_not_from_its_own_user_namespace(dev):
+    command = [sys.executable, "-c", TRY_IOCTLS, dev["tty03"].path]
+    assert output(*command).split() == ["done"] * 3
+    assert output("unshare", "-r", *command).split()[1:] == ["1", "1"]
+
+
+@pytest.fixture
+def public_place():
+    with tempfile.TemporaryDirectory() as parent:
+        os.chmod(parent, 0o755)
+        (place := Path(parent, "dev")).mkdir()
+        yield place
+        run(*FUSETTY, "umount", place)
+
+
+def nobody_may(script, place):
+    return run(*NOBODY, "sh", "-c", f"cd {place} && {script}", cwd="/").returncode == 0
+
+
+def test_other_users_are_kept_out(public_place):
+    output(*FUSETTY, "mount", public_place, "--daemon")
+    (public_place / "tty03").chmod(0o666)
+    assert not nobody_may("echo > tty03", public_place)
+
+
+def test_with_allow_other_file_modes_decide_and_ctl_is_the_owners(public_place):
+    output(*FUSETTY, "mount", public_place, "--daemon", "--allow-other")
+    assert nobody_may("ls", public_place) and not nobody_may("echo > tty03", public_place)
+    (public_place / "tty03").chmod(0o666)
+    assert nobody_may("echo > tty03 && stty -F tty03", public_place)
+    for script in ("ls ctl", "cat ctl/tty03/dcd", "echo 0 > ctl/tty03/dcd", "chmod 666 tty00"):
+        assert not nobody_may(script, public_place)
+
+
+@pytest.fixture
+def blind(place):
+    """A mount whose server cannot reach its clients' memory, as under Yama."""
+    output(*forbidding("process_vm"), *FUSETTY, "mount", place, "--daemon")
+    return place
+
+
+def test_without_ptrace_rights_it_is_eperm_and_the_remedy_is_logged_once(blind):
+    for _ in range(2):
+        assert "Operation not permitted" in run("stty", "-F", blind / "tty00").stderr
+    (logged,) = output(*FUSETTY, "status", blind, "--log").splitlines()
+    assert "fusetty run" in logged
+
+
+def test_our_stty_needs_no_ptrace_rights(blind):
+    shown = output(
+        *FUSETTY, "stty", "-F", blind / "tty02", "300", "rows", "9", "-rts", "size", "lines"
+    )
+    assert shown == "9 0\ndtr -rts dcd dsr -cts -ri\n"
+
+
+def test_an_ancestor_can_lend_its_rights(blind):
+    start_lending(blind)
+    output("sh", "-c", "stty -F tty00 1200 rows 5; true", cwd=blind)
+    assert output("stty", "-F", blind / "tty00", "speed", "size").split() == ["1200", "5", "0"]
+
+
+def test_doctor_finds_missing_rights():
+    done = run(*forbidding("process_vm"), *FUSETTY, "doctor")
+    assert (
+        done.returncode == 1
+        and "FAILED  ptrace rights" in done.stdout
+        and "ok      FIONREAD" in done.stdout
+    )

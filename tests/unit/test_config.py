@@ -1,0 +1,126 @@
+import codecs
+
+import pytest
+
+from fusetty import Error
+from fusetty.config.model import DEFAULT
+from fusetty.config.options import choose_config
+from fusetty.config.read import read_file, read_text
+from tests.rig import Rig
+
+SAMPLE = """\
+version = 1
+profile = "full"
+pacing = false
+
+[ports.gps]
+settings = "4800 raw -echo"
+faults = { drop_rate = 0.5, seed = 3 }
+mode = "0666"
+
+[ports.host]
+profile = "coherent"
+rs485 = { delay_after_send = 0.002 }
+
+[[cables]]
+type = "rs485"
+ports = ["gps", "host"]
+echo = true
+
+[consoles.ttyc1]
+profile = "minix"
+settings = "rows 50"
+
+[ptys]
+settings = "iutf8"
+"""
+
+
+def test_every_key_has_its_effect():
+    rig = Rig(SAMPLE, profile="full")
+    gps, host = rig.status("gps"), rig.status("host")
+    assert (gps["settings"]["format"], gps["faults"]["drop_rate"]) == ("4800 8N1", 0.5)
+    assert (gps["profile"], host["profile"], rig.status("ttyc1")["profile"]) == (
+        "full",
+        "coherent",
+        "minix",
+    )
+    assert (rig.node("gps").mode, host["wiring"]) == (0o666, "rs485 bus with gps")
+    assert rig.bench.ports["host"].uart.rs485 == (3, 0, 2)
+    assert rig.bench.consoles["ttyc1"].terminal.window[:4] == b"\x32\0\x50\0"
+    assert rig.pty()[1].settings().iflag & 0x4000
+    assert "tty00" not in rig.bench.ports
+
+
+def test_a_file_with_no_ports_keeps_the_usual_four():
+    assert read_text("") == DEFAULT
+
+
+def test_arguments_win_over_the_top_level(tmp_path):
+    (tmp_path / "c.toml").write_text(SAMPLE)
+    config = choose_config(tmp_path / "c.toml", "HPUX", True)
+    assert (config.dialect.name, config.pacing, config.ports["host"].dialect.name) == (
+        "hpux",
+        False,
+        "coherent",
+    )
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        codecs.BOM_UTF8 + SAMPLE.encode(),
+        SAMPLE.encode("utf-16"),
+        SAMPLE.replace("\n", "\r\n").encode(),
+        SAMPLE.replace("\n", "\r").encode(),
+        SAMPLE.upper().replace(".GPS", ".gps").replace(".HOST", ".host").encode(),
+        SAMPLE.replace("drop_rate", "Drop-Rate").replace("false", "False").encode(),
+    ],
+)
+def test_a_file_reads_the_same_however_it_was_saved(tmp_path, raw):
+    (tmp_path / "c.toml").write_bytes(raw)
+    assert repr(read_file(tmp_path / "c.toml")).lower() == repr(read_text(SAMPLE)).lower()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[ports", "not valid TOML"),
+        ("prots = 1", "top level: unknown key 'prots'"),
+        ("version = 2", "version: this fusetty reads version 1, not 2"),
+        ('profile = "bsd"', "profile: unknown profile 'bsd'; use linux, full, coherent"),
+        ('pacing = "no"', "pacing: 'no' is not true or false"),
+        (
+            '[ports.a]\nsettings = "9600 -ecko"',
+            "ports.a.settings: unknown setting '-ecko'; did you mean echo",
+        ),
+        ("[ports.a]\nsettings = 9600", "ports.a.settings: 9600 is not text in quotes"),
+        ("[ports.a]\nmode = 660", "ports.a.mode: 660 is not a file mode"),
+        ("[ports.a]\nfaults = {seed = 1.5}", "ports.a.faults: seed is 1.5; use a whole number"),
+        ("[ports.a]\n[ports.A]", "ports: 'A' is given twice"),
+        ("[ports.ptmx]", "ports.ptmx: that name belongs to a node"),
+        ('[ports."../x"]', "a name is 1 to 64 letters"),
+        ('[[cables]]\nports = ["tty00", "x"]', "cables[1].ports: unknown port 'x'"),
+        (
+            '[[cables]]\nports = ["tty00"]',
+            "cables[1].ports: a null-modem cable takes 2 ports, not 1",
+        ),
+        ('[[cables]]\nports = ["tty00", "tty00"]', "cables[1]: tty00 is plugged in twice"),
+        (
+            '[[cables]]\nports = ["tty00", "tty01"]\necho = true',
+            "cables[1].echo: a null-modem cable has no",
+        ),
+        ('[[cables]]\npins = ["tty00.tx -> tty01.cts"]', "cables[1].pins: tx cannot drive 'cts'"),
+        ('[[cables]]\npins = ["tty00.rts->tty01.cts", "tty02.dtr->tty01.cts"]', "has two drivers"),
+        ("".join(f"[ports.p{n}]\n" for n in range(1025)), "more than the limit of 1024"),
+        ("#" * (1 << 20) + "\n", "larger than 1 MiB"),
+        ("# caf\xe9", "line 1 is not UTF-8 text"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_mistake_names_the_file_the_key_and_the_cause(tmp_path, text, message):
+    (tmp_path / "c.toml").write_bytes(text.encode("latin-1"))
+    with pytest.raises(Error) as caught:
+        read_file(tmp_path / "c.toml")
+    assert str(caught.value).startswith(f"{tmp_path}/c.toml: ")
+    assert message in str(caught.value)
