@@ -81,7 +81,10 @@ class Files(dict[int, File]):
     def poll(self, file: File, key: int, events: int, wake_later: bool) -> int:
         mask = file.handle.poll()
         if wake_later:
-            file.key, file.seen, file.arrivals = key, mask, file.watch.source.arrivals
+            if file.wanted:  # another thread is waiting, and has yet to hear what is new
+                file.seen &= mask
+            else:
+                file.key, file.seen, file.arrivals = key, mask, file.watch.source.arrivals
             file.wanted |= events | _ALWAYS_WANTED
             file.watch.polled.add(file)
         return mask

@@ -79,6 +79,7 @@ class Loop:
                 clock.now = clock.horizon = now
             else:
                 self.catch_up()
+                tap.flush()  # so that the request sees the sizes that the kernel has
             if length:
                 tap.handle(length)
             tap.flush()
