@@ -11,7 +11,7 @@ import pytest
 import fusetty
 
 if TYPE_CHECKING:
-    pass
+    from fusetty.client.recorder import Recorder
 
 _RECORDERS: pytest.StashKey[list[Recorder]] = pytest.StashKey()
 _PORT_OPTIONS = ("profile", "settings", "pacing")
@@ -83,11 +83,11 @@ def _options(request: pytest.FixtureRequest) -> dict[str, Any]:
 def _for_this_test(
     request: pytest.FixtureRequest, mount: fusetty.Mount, ports: Sequence[fusetty.Port]
 ) -> Iterator[None]:
-    from fusetty.client.recorder import Recorder
+    from fusetty.client import recorder as recording
 
     recorders = request.node.stash.setdefault(_RECORDERS, [])
     try:
-        with Recorder(ports) as recorder:
+        with recording.Recorder(ports) as recorder:
             recorders.append(recorder)
             yield
             recorders.remove(recorder)

@@ -7,6 +7,7 @@ import sys
 
 from fusetty.errors import Error
 from fusetty.text import printable, unknown
+from fusetty.version import VERSION
 
 COMMANDS = {
     "mount": "serve the nodes in a directory",
@@ -33,7 +34,7 @@ def main(arguments: list[str] | None = None) -> int:
         print(_usage(), file=sys.stdout if name else sys.stderr)
         return 0 if name else 2
     if name == "--version":
-        print("fusetty", importlib.import_module("importlib.metadata").version("fusetty"))
+        print("fusetty", VERSION)
         return 0
     try:
         if name not in COMMANDS:

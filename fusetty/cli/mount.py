@@ -32,7 +32,8 @@ def main(arguments: list[str]) -> None:
     if given.daemon:
         # Holding a pipe open would make whoever reads our output wait for the server.
         keeps_stderr = os.isatty(2) or stat.S_ISREG(os.fstat(2).st_mode)
-        start_server(options, 2 if keeps_stderr else subprocess.DEVNULL).returncode = 0
+        server = start_server(options, 2 if keeps_stderr else subprocess.DEVNULL)
+        server.returncode = 0  # it outlives us on purpose, so Popen need not warn of that
         print(_banner(options))
     else:
         serve(options, lambda: print(_banner(options), "Ctrl-C unmounts.", sep="\n", flush=True))

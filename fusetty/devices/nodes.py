@@ -43,8 +43,10 @@ class StreamNode(Node):
     def __init__(self, device: Device, mode: int, per_open: bool = False) -> None:
         super().__init__(mode)
         self.device, self.per_open = device, per_open
+        self.original = self
 
     def clone(self) -> "StreamNode":
         twin = StreamNode(self.device, self.mode)
         twin.uid, twin.gid = self.uid, self.gid
+        twin.original = self
         return twin

@@ -13,7 +13,7 @@ class Channel:
 
     def __init__(self, fd: int) -> None:
         self.fd = fd
-        self.outbox: list[bytes] = []
+        self.outbox: list[bytes | tuple[bytes, bytes]] = []
         self.waiting: dict[int, FuseCall] = {}
 
     def reply(self, unique: int, body: bytes = b"") -> None:
@@ -67,7 +67,9 @@ class ReadCall(FuseCall):
         if not self.done:  # settle(), spelled out for speed
             self.done, channel = True, self.channel
             channel.waiting.pop(self.unique, None)
-            channel.outbox.append(OUT.pack(16 + len(result), 0, self.unique) + result)
+            header = OUT.pack(16 + (size := len(result)), 0, self.unique)
+            # Joining is quicker than writev for a few bytes, and slower for many.
+            channel.outbox.append(header + result if size < 4096 else (header, result))
 
 
 class WriteCall(FuseCall):

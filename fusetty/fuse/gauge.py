@@ -8,7 +8,6 @@ a smaller count takes the next epoch. rewind.py starts the epochs again before t
 import os
 from collections.abc import Callable
 
-from fusetty.clock import Timer
 from fusetty.fuse.channel import Channel
 from fusetty.fuse.protocol import INVALIDATE, NOTIFY_INVAL_INODE, NOTIFY_STORE, STORE
 
@@ -26,7 +25,6 @@ class Gauge:
         self.size = _FIRST_SIZE
         self.count = 0
         self.stale = False  # the kernel's size may not be ours: take a new epoch regardless
-        self.recheck: Timer | None = None
         self._stores = 0
 
     def publish(self, count: int) -> None:

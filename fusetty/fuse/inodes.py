@@ -22,6 +22,10 @@ class Inodes:
         if isinstance(node, StreamNode) and node.inode not in self.gauges:
             self.gauges[node.inode] = self._make_gauge(node.inode)
 
+    def stream(self, inode: int) -> tuple[StreamNode, Gauge] | None:
+        node = self.nodes.get(inode)
+        return (node, self.gauges[inode]) if isinstance(node, StreamNode) else None
+
     def forget(self, inode: int, lookups: int) -> None:
         self._lookups[inode] -= lookups
         if self._lookups[inode] <= 0 and inode != ROOT_INODE:

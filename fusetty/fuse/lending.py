@@ -8,6 +8,7 @@ ancestors of the programs under test, so each keeps ctl/.lender open. It reads "
 import contextlib
 import errno
 import logging
+import os
 
 from fusetty import processes
 from fusetty.devices.spool import Spool
@@ -72,7 +73,9 @@ class _Lender(Handle):
         if pid in self.answers:
             self.answers[pid] = False
             with contextlib.suppress(OSError):
-                self.answers[pid] = LentMemory(copy_descriptor(self._process, fd))
+                # Anything else could be a file of this very mount, which we must never touch.
+                if os.readlink(f"/proc/{self._process}/fd/{fd}") == f"/proc/{pid}/mem":
+                    self.answers[pid] = LentMemory(copy_descriptor(self._process, fd))
             self._lenders.waits.check()
         call.finish(len(data))
 

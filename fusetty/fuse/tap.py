@@ -3,14 +3,14 @@
 import errno
 import logging
 import os
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from fusetty.clock import Clock, Timer
-from fusetty.devices.nodes import Directory, StreamNode
+from fusetty.clock import Clock
+from fusetty.devices.nodes import Directory
 from fusetty.fuse import protocol as p
+from fusetty.fuse.attributes import Attributes
 from fusetty.fuse.channel import (
     AppendCall,
     Channel,
@@ -29,23 +29,21 @@ from fusetty.fuse.lending import Lenders
 from fusetty.fuse.protocol import HEADER, HEADER_SIZE, READ, READ_WRITE, WRITE
 from fusetty.fuse.relay import Relay
 from fusetty.fuse.rewind import Rewinder
-from fusetty.mounts import STREAM_BLOCK_SIZE
 from fusetty.streams import READABLE, WRITABLE, Handle, Opening
 from fusetty.waits import blame
 
 log = logging.getLogger(__name__)
 
 _OPEN_FLAGS = p.DIRECT_IO | p.NONSEEKABLE | p.STREAM | p.NOFLUSH | p.PARALLEL_DIRECT_WRITES
-_RECHECKS = (0.002, 0.05, 1.0)  # seconds after a SETATTR reply
 _unpack, _DATA_AT = READ_WRITE.unpack_from, READ_WRITE.size
-MOUNTED_AT = int(time.time())
 
 
 class Tap:
     def __init__(self, fd: int, directory: Path, root: Directory, clock: Clock) -> None:
-        self.channel, self._clock = Channel(fd), clock
+        self.channel = Channel(fd)
         self.relay, self.lenders = Relay(self.channel), Lenders()
         self._files, self._ioctls = Files(self.channel), Ioctls(self.lenders)
+        self._attributes = Attributes(self.channel, self._files, clock)
         self.rewinder = Rewinder(directory, clock, self._files.refresh)
         self.inodes = Inodes(root, lambda inode: Gauge(self.channel, inode, self.rewinder.start))
         self.buffer = memoryview(bytearray(p.MAX_WRITE + 8192))
@@ -108,7 +106,10 @@ class Tap:
             channel.outbox = []
             for message in outbox:
                 try:
-                    os.write(channel.fd, message)
+                    if type(message) is bytes:
+                        os.write(channel.fd, message)
+                    else:
+                        os.writev(channel.fd, message)  # type: ignore[arg-type]
                 except OSError as error:
                     ignore_if_gone(error)
 
@@ -137,12 +138,12 @@ class Tap:
         self._files.refresh(gauge)
 
     def _open(self, unique: int, inode: int, pid: int) -> bool:
-        node = self.inodes.nodes.get(inode)
-        if not isinstance(node, StreamNode):
+        if not (stream := self.inodes.stream(inode)):
             return False
+        node, gauge = stream
         _, _, _, uid, gid, _ = HEADER.unpack_from(self.buffer)
         (flags,) = p.U32.unpack_from(self.buffer, HEADER_SIZE)
-        call, gauge = OpenCall(self.channel, unique, pid, flags), self.inodes.gauges[inode]
+        call = OpenCall(self.channel, unique, pid, flags)
 
         def register(handle: Handle) -> bytes:
             return p.OPEN_OUT.pack(self._files.add(handle, gauge), _OPEN_FLAGS)
@@ -190,46 +191,14 @@ class Tap:
         return True
 
     def _getattr(self, unique: int, inode: int, pid: int) -> bool:
-        gauge = self.inodes.gauges.get(inode)
-        if gauge and self.rewinder.holding:
-            self._reply_attributes(unique, inode, gauge.size)
-        elif gauge:
-            # The store outdates the reply: stat() shows its size of 0, and the inode keeps ours.
-            gauge.publish(gauge.count)
-            self._reply_attributes(unique, inode, 0)
-        return bool(gauge)
+        if stream := self.inodes.stream(inode):
+            self._attributes.get(unique, *stream, may_store=not self.rewinder.holding)
+        return bool(stream)
 
     def _setattr(self, unique: int, inode: int, pid: int) -> bool:
-        gauge = self.inodes.gauges.get(inode)
-        if not gauge:
-            return False
-        node = self.inodes.nodes[inode]
-        valid, mode, uid, gid = p.SETATTR_IN.unpack_from(self.buffer, HEADER_SIZE)
-        node.mode = mode & 0o777 if valid & p.FATTR_MODE else node.mode
-        node.uid = uid if valid & p.FATTR_UID else node.uid
-        node.gid = gid if valid & p.FATTR_GID else node.gid
-        self._reply_attributes(unique, inode, gauge.size)
-        self._recheck(gauge, gauge.size, _RECHECKS)
-        return True
-
-    def _recheck(self, gauge: Gauge, replied: int, delays: tuple[float, ...]) -> None:
-        """The kernel applies a SETATTR reply when its caller next runs, even over a newer store."""
-
-        def check() -> None:
-            if gauge.size != replied:
-                self._files.refresh(gauge)
-            if delays[1:]:
-                self._recheck(gauge, replied, delays[1:])
-
-        gauge.recheck = gauge.recheck or Timer(self._clock, check)
-        gauge.recheck.callback = check
-        gauge.recheck.after(delays[0])
-
-    def _reply_attributes(self, unique: int, inode: int, size: int) -> None:
-        node, times = self.inodes.nodes[inode], (MOUNTED_AT,) * 3 + (0,) * 3
-        owner = (node.kind | node.mode, 1, node.uid, node.gid)
-        attributes = p.ATTR_OUT.pack(inode, size, 0, *times, *owner, 0, STREAM_BLOCK_SIZE, 0)
-        self.channel.reply(unique, attributes)
+        if stream := self.inodes.stream(inode):
+            self._attributes.set(unique, *stream, self.buffer[HEADER_SIZE:])
+        return bool(stream)
 
     def _fsync(self, unique: int, inode: int, pid: int) -> bool:
         if inode in self.inodes.gauges:

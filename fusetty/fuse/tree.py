@@ -14,7 +14,8 @@ from pyfuse3 import EntryAttributes, FileHandleT, FUSEError, InodeT, RequestCont
 
 from fusetty.devices.nodes import ControlFile, Directory, Node, StreamNode
 from fusetty.errors import Error
-from fusetty.fuse.tap import MOUNTED_AT, Tap
+from fusetty.fuse.attributes import MOUNTED_AT
+from fusetty.fuse.tap import Tap
 from fusetty.text import decode
 
 log = logging.getLogger(__name__)

@@ -1,5 +1,6 @@
 """Start-up, memory and idle cost, and how time and memory grow with ten times the work."""
 
+import compileall
 import os
 import resource
 import statistics
@@ -66,6 +67,7 @@ def _fixture(dev):
 
 def report(rounds):
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    compileall.compile_dir(fusetty.__path__[0], quiet=1)  # as pip does when it installs
     starts = []
     for _ in range(rounds):
         start = perf_counter()
@@ -79,9 +81,8 @@ def report(rounds):
         before = cpu_seconds(pid)
         time.sleep(3)
         print(f"CPU in 3 idle seconds: {(cpu_seconds(pid) - before) * 1000:.3f} ms")
-        print(
-            f"serial_pair fixture: {statistics.median(_fixture(dev) for _ in range(50)) * 1000:.1f} ms"
-        )
+        fixture = statistics.median(_fixture(dev) for _ in range(50))
+        print(f"serial_pair fixture: {fixture * 1000:.1f} ms")
     print("\nten times the work: time, and growth of the server")
     for name, work, amount in (
         ("ports", _ports, 100),

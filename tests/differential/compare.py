@@ -22,7 +22,8 @@ def difference(seed, ours=Simulated):
     index = next(n for n in range(len(steps)) if wanted[n] != got[n])
     history = [f"  {_short(step)} -> {_short(wanted[n])}" for n, step in enumerate(steps[:index])]
     history = [line for line in history if str(abi.TCGETS2) not in line]
-    last = f"  {_short(steps[index])}\n  kernel: {_short(wanted[index])}\n  ours:   {_short(got[index])}"
+    last = f"  {_short(steps[index])}\n  kernel: {_short(wanted[index])}"
+    last += f"\n  ours:   {_short(got[index])}"
     return "\n".join([f"seed {seed}:", *history, last])
 
 

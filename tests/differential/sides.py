@@ -57,7 +57,7 @@ class Real:
         return Descriptor(os.open(self.path, os.O_RDWR | os.O_NOCTTY))
 
     def settle(self, ends):
-        """The kernel moves input in a worker thread, which poll waits for if nothing is readable."""
+        """The kernel moves input in a worker thread. Poll waits for it if nothing is readable."""
         if self.pause and (len(ends) < 2 or any([end.poll() & 1 for end in ends * 2])):  # noqa: C419
             time.sleep(self.pause)
 

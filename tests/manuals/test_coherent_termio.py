@@ -1,4 +1,4 @@
-"""The COHERENT Lexicon's termio. Profile coherent, driven through struct termio where it matters."""
+"""The COHERENT Lexicon's termio. Profile coherent."""
 
 import os
 import struct

@@ -14,11 +14,12 @@ import ctypes, os, struct, sys
 rules = [(0x20, 0, 0, 0)]
 for number in sys.argv[1].split():
     rules += [(0x15, 0, 1, int(number)), (6, 0, 0, 0x50000 | {errno.EPERM})]
-code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *r) for r in rules + [(6, 0, 0, 0x7FFF0000)]))
+rules += [(6, 0, 0, 0x7FFF0000)]
+code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *rule) for rule in rules))
 libc = ctypes.CDLL(None)
 if os.geteuid():
     libc.prctl(38, 1, 0, 0, 0)
-assert libc.prctl(22, 2, struct.pack("HP", len(rules) + 1, ctypes.addressof(code))) == 0
+assert libc.prctl(22, 2, struct.pack("HP", len(rules), ctypes.addressof(code))) == 0
 os.execvp(sys.argv[2], sys.argv[2:])
 """
 

@@ -127,7 +127,8 @@ import os, pytest, serial
 @pytest.mark.parametrize("turn", range(6))
 def test_nothing_is_left_from_the_test_before(serial_pair, turn):
     one, other = serial_pair
-    assert (one.status()["settings"]["speed"], one.status()["counters"]["tx"], other.ri) == (9600, 0, False)
+    status = one.status()
+    assert (status["settings"]["speed"], status["counters"]["tx"], other.ri) == (9600, 0, False)
     leaked = serial.Serial(one.path, 300)
     leaked.write(bytes(200))
     other.ri = True

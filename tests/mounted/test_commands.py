@@ -134,8 +134,10 @@ C_PROGRAM = """
 int main(int count, char **words) {
     int fd = open(words[1], O_RDWR | O_NOCTTY), on = 1;
     struct sgttyb modes;
-    if (!ioctl(fd, TIOCGETP, &modes)) printf("erase %d echo %d", modes.sg_erase, !!(modes.sg_flags & SG_ECHO));
-    else if (!ioctl(fd, FIOSNBIO, &on)) printf("would block %d", read(fd, &on, 1) < 0 && errno == EWOULDBLOCK);
+    if (!ioctl(fd, TIOCGETP, &modes))
+        printf("erase %d echo %d", modes.sg_erase, !!(modes.sg_flags & SG_ECHO));
+    else if (!ioctl(fd, FIOSNBIO, &on))
+        printf("would block %d", read(fd, &on, 1) < 0 && errno == EWOULDBLOCK);
     else printf("neither %d", errno == ENOTTY);
 }
 """

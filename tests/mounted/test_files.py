@@ -87,9 +87,15 @@ def test_each_master_and_the_tty_node_have_their_own_fionread(dev, tty):
         assert (fionread(one.master), fionread(other.master)) == (3, 5)
 
 
+def test_a_mode_given_to_ptmx_stays(dev):
+    (dev.path / "ptmx").chmod(0o600)
+    assert (dev.path / "ptmx").stat().st_mode == 0o100600
+
+
 def test_mapping_a_node_harms_only_the_caller(fast, pair, spawn):
     source = "import ctypes; c = ctypes.CDLL(None); c.mmap.restype = ctypes.c_void_p\n"
-    source += f"ctypes.string_at(c.mmap(None, 4096, 1, {mmap.MAP_PRIVATE}, os.open(sys.argv[1], 0), 0), 1)"
+    source += f"page = c.mmap(None, 4096, 1, {mmap.MAP_PRIVATE}, os.open(sys.argv[1], 0), 0)\n"
+    source += "import resource; resource.setrlimit(4, (0, 0)); ctypes.string_at(page, 1)"
     os.write(pair[0], b"kept")
     assert spawn(*python(source, fast["tty01"].path)).wait() == -signal.SIGBUS
     assert os.read(pair[1], 9) == b"kept"

@@ -28,7 +28,7 @@ for command in ({abi.TIOCSTI}, {abi.TIOCCONS}, {abi.TIOCVHANGUP}):
 
 @pytest.fixture
 def as_nobody():
-    """Runs a script as nobody, in a mount namespace with a 0666 fuse node and our Python in reach."""
+    """Runs a script as nobody, in a mount namespace with a 0666 fuse node and Python in reach."""
     home = Path(tempfile.mkdtemp())
     home.chmod(0o777)
     needed = {
@@ -59,7 +59,8 @@ def test_it_works_for_a_user_who_is_not_root(as_nobody):
     script = """
     mkdir dev; fusetty mount dev --daemon > /dev/null; trap 'fusetty umount dev' EXIT
     fusetty stty -F dev/tty03 19200; fusetty run --mount dev -- stty -F dev/tty03 speed
-    fusetty run --mount dev --tty tty03 --alias ttyUSB0=tty00 -- sh -c 'test -c /dev/ttyUSB0 && id -u > /dev/tty'
+    fusetty run --mount dev --tty tty03 --alias ttyUSB0=tty00 -- \
+        sh -c 'test -c /dev/ttyUSB0 && id -u > /dev/tty'
     read -r line < dev/ctl/tty03/wire; echo "$line"
     fusetty run -- sh -c 'test -c "$FUSETTY_DIR/tty00" && echo private'
     python -c "$1" dev/tty00

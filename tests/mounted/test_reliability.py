@@ -42,7 +42,8 @@ while data:
     data = data[os.write(fd, data[:sizes.choice([1, 100, 5000, 200000])]):]
 """
 RECEIVER = """import hashlib, random
-fd, left, digest, sizes = os.open(sys.argv[1], os.O_RDONLY), int(sys.argv[2]), hashlib.sha256(), random.Random(3)
+fd, left = os.open(sys.argv[1], os.O_RDONLY), int(sys.argv[2])
+digest, sizes = hashlib.sha256(), random.Random(3)
 while left:
     data = os.read(fd, sizes.choice([1, 100, 5000, 70000]))
     digest.update(data); left -= len(data)
@@ -80,10 +81,10 @@ def test_a_reader_that_stalls_under_flow_control_loses_nothing(dev, spawn, tty):
 BLOCKED_CALLS = {
     "read": "os.read(fd, 1)",
     "write": "os.write(fd, bytes(99999))",
-    "append": "os.write(os.open(path, os.O_WRONLY | os.O_APPEND | os.O_NONBLOCK), b'x'); os.read(fd, 1)",
+    "append": "fcntl.fcntl(fd, fcntl.F_SETFL, os.O_APPEND); os.write(fd, bytes(99999))",
     "open": "os.open(path, os.O_RDWR)",
     "drain": "os.write(fd, b'x'); termios.tcdrain(fd)",
-    "set after drain": "os.write(fd, b'x'); termios.tcsetattr(fd, termios.TCSADRAIN, termios.tcgetattr(fd))",
+    "set after drain": f"os.write(fd, b'x'); fcntl.ioctl(fd, {abi.TCSETSW}, bytes(36))",
     "break": f"fcntl.ioctl(fd, {abi.TCSBRKP}, 600)",
     "line change": f"fcntl.ioctl(fd, {abi.TIOCMIWAIT}, {abi.TIOCM_RNG})",
     "wire read": "os.read(os.open(ctl + '/wire', os.O_RDONLY), 1)",
@@ -97,7 +98,8 @@ def blocked_clients(dev, spawn):
     for call in BLOCKED_CALLS.values():
         port = dev.add_port(settings="50 crtscts -clocal -echo")
         port.cts = port.dcd = False
-        source = f"path, ctl = sys.argv[1:]; fd = os.open(path, os.O_RDWR | os.O_NONBLOCK); os.set_blocking(fd, True)\n{call}"
+        source = "path, ctl = sys.argv[1:]; fd = os.open(path, os.O_RDWR | os.O_NONBLOCK)\n"
+        source += f"os.set_blocking(fd, True)\n{call}"
         clients.append(spawn(*python(source, port.path, dev.path / "ctl" / port.name)))
     for client in clients:
         until_blocked(client)

@@ -69,7 +69,8 @@ def test_a_static_binary_sees_devices_through_the_whole_stat_family(dev, tmp_pat
 
 
 def test_what_regular_files_break_is_cured(fast):
-    script = 'tty; test -c /dev/stdin && echo device; read -t 0.1 line; echo "timeout $?"; echo own > /dev/tty'
+    script = 'tty; test -c /dev/stdin && echo device; read -t 0.1 line; echo "timeout $?"'
+    script += "; echo own > /dev/tty"
     output(*RUN, "--mount", fast.path, "--tty", "tty03", "--", "bash", "-c", script)
     assert fast["tty03"].recv().decode().split("\r\n") == [
         fast["tty03"].path,
@@ -119,8 +120,9 @@ def test_even_sigkill_reaches_the_command(spawn):
 
 
 def test_children_that_outlive_the_command_keep_working(tmp_path):
-    script = """(until test -e go; do sleep 0.02; done; test -c "$FUSETTY_DIR/tty00" && echo yes > answer) \
-        > /dev/null 2>&1 & printf %s "$FUSETTY_DIR" """
+    script = """(until test -e go; do sleep 0.02; done
+        test -c "$FUSETTY_DIR/tty00" && echo yes > answer) > /dev/null 2>&1 &
+        printf %s "$FUSETTY_DIR" """
     directory = Path(output(*RUN, "--", "sh", "-c", script, cwd=tmp_path))
     (tmp_path / "go").touch()
     until(lambda: directory not in mounts.our_mounts() and not directory.exists())
@@ -147,7 +149,8 @@ print(os.waitstatus_to_exitcode(os.wait()[1]))"""
 
 
 def test_a_server_below_run_does_not_deadlock_it(dev):
-    source = "import fusetty, pathlib\nwith fusetty.mount() as dev: print(pathlib.Path(dev['tty00']).is_char_device())"
+    source = "import fusetty, pathlib\nwith fusetty.mount() as dev:\n"
+    source += "    print(pathlib.Path(dev['tty00']).is_char_device())"
     assert output(*RUN, "--mount", dev.path, "--", FUSETTY[0], "-c", source) == "True\n"
 
 

@@ -47,7 +47,8 @@ def read_exactly(fd, size):
     got = bytearray()
     while len(got) < size:
         assert select.select([fd], [], [], PATIENCE)[0], f"only {bytes(got[-80:])} came"
-        assert (more := os.read(fd, size - len(got))), "end of file"
+        more = os.read(fd, size - len(got))
+        assert more, "end of file"
         got += more
     return bytes(got)
 
@@ -56,7 +57,8 @@ def read_through(fd, marker):
     got = b""
     while not got.endswith(marker):
         assert select.select([fd], [], [], PATIENCE)[0], f"no {marker} in {got[-300:]}"
-        assert (more := os.read(fd, 1)), f"end of file after {got[-300:]}"
+        more = os.read(fd, 1)
+        assert more, f"end of file after {got[-300:]}"
         got += more
     return got
 
@@ -64,7 +66,8 @@ def read_through(fd, marker):
 def recv_through(port, marker):
     got = b""
     while marker not in got:
-        assert (more := port.recv(timeout=PATIENCE)), f"no {marker} in {got[-300:]}"
+        more = port.recv(timeout=PATIENCE)
+        assert more, f"no {marker} in {got[-300:]}"
         got += more
     return got
 

@@ -14,7 +14,18 @@ from fusetty.terminal.ioctls import modes, serial
 
 PACKAGE = Path(fusetty.__file__).parent
 LAYERS = [  # each may import only from those before it, and from itself
-    *("errors", "text", "abi", "constants", "settings", "clock", "streams", "waits", "tracing"),
+    *(
+        "version",
+        "errors",
+        "text",
+        "abi",
+        "constants",
+        "settings",
+        "clock",
+        "streams",
+        "waits",
+        "tracing",
+    ),
     *("framing", "processes", "memory", "mounts", "children", "stty", "dialects", "discipline"),
     *("hardware", "drivers", "terminal", "config", "devices", "fuse", "server"),
     *("traces", "client", "farends", "run", "cli", "pytest_plugin", "__init__", "__main__"),

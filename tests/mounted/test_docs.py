@@ -1,0 +1,62 @@
+"""The examples in the README and docs/ do what they say."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from fusetty.config.read import read_text
+from tests.mounted.tools import read_exactly, read_through
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(text, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, text in enumerate(
+            re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+        )
+    ]
+
+
+@pytest.mark.parametrize("source", blocks("python"))
+def test_python_examples(pytester, source):
+    pytester.makepyfile(source)
+    pytester.runpytest_subprocess(timeout=50).assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize("text", blocks("toml"))
+def test_config_examples(text):
+    assert read_text(text).cables
+
+
+@pytest.mark.parametrize("session", blocks("console"))
+def test_the_shell_session(tmp_path_factory, spawn, session):
+    place = tmp_path_factory.mktemp("dev")
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.STDOUT, "bufsize": 0}
+    shell = spawn("bash", cwd=ROOT, env=environment, **pipes)
+    try:
+        for step in session.replace("/tmp/dev", str(place)).split("$ ")[1:]:
+            command, _, shown = step.partition("\n")
+            # A person's pause between commands, in which a background job gets going.
+            shell.stdin.write(f"{command}\nsleep {0.5 if command[-1] == '&' else 0}\n".encode())
+            assert read_exactly(shell.stdout.fileno(), len(shown)).decode() == shown
+        shell.stdin.write(b"echo end\n")
+        assert read_through(shell.stdout.fileno(), b"\n") == b"end\n"
+    finally:
+        subprocess.run([sys.executable, "-m", "fusetty", "umount", place], capture_output=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        text = (page.parent / file if file else page).read_text()
+        headings = [line.lstrip("# ").lower().replace(" ", "-") for line in text.splitlines()]
+        assert not anchor or anchor in headings, f"{file}#{anchor}"
