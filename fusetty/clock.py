@@ -9,6 +9,8 @@ import itertools
 import math
 from collections.abc import Callable
 
+_BREATHER = 0.0001  # seconds
+
 
 class Clock:
     def __init__(self) -> None:
@@ -79,6 +81,10 @@ class Timer:
 
     def after(self, seconds: float) -> None:
         self.at(self._clock.now + seconds)
+
+    def soon(self) -> None:
+        """Once the server has caught up and seen to its clients: for work that could be endless."""
+        self.at(self._clock.horizon + _BREATHER)
 
     def cancel(self) -> None:
         if self.ticket:

@@ -3,12 +3,13 @@
 import sys
 from collections.abc import Callable
 
-from fusetty.clock import Clock
+from fusetty.clock import Clock, Timer
 from fusetty.framing import Fault, Framing
 from fusetty.hardware.signal import Signal
 from fusetty.hardware.transmitter import QUEUE_SIZE, Phase, Transmitter
 
-_SAMPLED_AT_ONCE = 4096  # bytes; sampling is slow, and other clients are waiting
+_SAMPLED_AT_ONCE = 512  # bytes; sampling is slow, and other clients are waiting
+_DELIVERIES_AT_ONCE = 2  # an echo can refill the queue for ever
 
 
 class InstantTransmitter(Transmitter):
@@ -19,6 +20,7 @@ class InstantTransmitter(Transmitter):
         self.far_room: Callable[[], int] | None = None  # of a far end that is not a receiver
         self.drives_bus = False  # then its phases matter
         self._sending = False
+        self._later = Timer(clock, self.resume)
 
     def write(self, data: bytes) -> int:
         sent = 0
@@ -58,14 +60,17 @@ class InstantTransmitter(Transmitter):
         return self._phase_ends
 
     def resume(self) -> None:
-        moved = False
+        deliveries = 0
         while self._has_work() and not self._sending:
             room = 1 if self._urgent else self._room_ahead()
             if room <= 0:
                 break
+            if deliveries == _DELIVERIES_AT_ONCE:
+                self._later.soon()
+                break
             self._deliver(self._take(room))
-            moved = True
-        if moved:
+            deliveries += 1
+        if deliveries:
             self.on_progress()
 
     def _room_ahead(self) -> int:
@@ -98,6 +103,6 @@ class InstantTransmitter(Transmitter):
                 if listener.listening:
                     listener.take_at_once(now, framing, data)
         finally:
-            self._sending = False
             if self.drives_bus:
                 self._enter(Phase.IDLE)
+            self._sending = False

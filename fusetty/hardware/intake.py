@@ -1,5 +1,6 @@
 """The way from a port's receivers to its driver: noise, the latency timer and the counters."""
 
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 from fusetty.clock import Clock, Timer
@@ -8,7 +9,7 @@ from fusetty.hardware.faults import Faults, Noise
 from fusetty.tracing import Tracer
 
 USB_PACKET = 62  # an FTDI adapter does not wait for its timer once it has this much
-_DAMAGED_AT_ONCE = 4096  # bytes; noise is slow, and other clients are waiting
+_DAMAGED_AT_ONCE = 512  # bytes; noise is slow, and other clients are waiting
 
 
 class Consumer(Protocol):
@@ -18,6 +19,7 @@ class Consumer(Protocol):
     def receive(self, data: bytes) -> int: ...
     def receive_fault(self, fault: Fault, byte: int) -> int: ...
     def input_room(self) -> int: ...
+    def gathering(self) -> AbstractContextManager[None]: ...
 
 
 class Intake:
@@ -49,17 +51,21 @@ class Intake:
         room = self.consumer.input_room() - len(self._held)
         return min(room, _DAMAGED_AT_ONCE) if self._noise else room
 
+    def gathering(self) -> AbstractContextManager[None]:
+        return self.consumer.gathering()
+
     def received(self, time: float, data: bytes) -> None:
         if not self._noise:
             self._accept(time, data)
             return
         step, survivors = self.framing.duration if self._paced else 0, 0
-        for index, run, fault in list(self._noise.apply(data, self.framing)):
-            survivors += len(run)
-            if fault:
-                self.received_fault(time + index * step, fault, run[0])
-            else:
-                self._accept(time + index * step, run)
+        with self.gathering():
+            for index, run, fault in list(self._noise.apply(data, self.framing)):
+                survivors += len(run)
+                if fault:
+                    self.received_fault(time + index * step, fault, run[0])
+                else:
+                    self._accept(time + index * step, run)
         if survivors < len(data):
             self._counters["dropped"] += len(data) - survivors
             self._tracer.emit("error", time, kind="dropped", count=len(data) - survivors)

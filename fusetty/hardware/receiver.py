@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 from fusetty.framing import Fault, Framing
@@ -14,6 +15,7 @@ class Sink(Protocol):
     def received_fault(self, time: float, fault: Fault, byte: int) -> None: ...
     def take_plain(self, data: bytes) -> bool: ...
     def room(self) -> int: ...
+    def gathering(self) -> AbstractContextManager[None]: ...
 
 
 class Receiver:
@@ -53,7 +55,8 @@ class Receiver:
                 self._heard, self.framing, self._cursor, now
             )
             self._heard = [signal for signal in self._heard if signal.forget_before(self._cursor)]
-            self._deliver(characters)
+            with self.sink.gathering():
+                self._deliver(characters)
 
     def take_at_once(self, now: float, framing: Framing, data: bytes) -> None:
         """Receive from a cable that takes no time."""
@@ -62,7 +65,8 @@ class Receiver:
         else:
             signal = Signal(None, 0.0, framing, data)
             characters = sample([signal], self.framing, 0.0, math.inf).characters
-            self._deliver([character._replace(time=now) for character in characters])
+            with self.sink.gathering():
+                self._deliver([character._replace(time=now) for character in characters])
 
     def _understands_all(self) -> bool:
         free_at = self._cursor

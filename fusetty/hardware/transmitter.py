@@ -141,7 +141,7 @@ class Transmitter:
             if data:
                 self.on_sent(time, framing, data)
         self.on_progress()
-        if not (self.in_flight or self.breaking or self._has_work()):
+        if self._free_at <= now + EPSILON and not (self.breaking or self._has_work()):
             if self.phase is Phase.SENDING and self.tail:
                 self._enter(Phase.TAIL, now + self.tail)
             elif self.phase is Phase.SENDING or self._phase_ends <= now + EPSILON:
@@ -153,10 +153,8 @@ class Transmitter:
 
     def next_event(self) -> float:
         if not self._has_work():
-            if self.in_flight:
-                return self._free_at
             ending = self.phase is Phase.SENDING and not self.breaking
-            return self._clock.now if ending else self._phase_ends
+            return self._free_at if self.in_flight or ending else self._phase_ends
         clock, duration, waiting = self._clock, self.framing.duration, len(self.queue)
         if not self.in_flight or self._urgent:
             return self._free_at

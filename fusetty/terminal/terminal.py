@@ -9,9 +9,10 @@ inside itself; it then goes round once more instead. It hands over to a timer af
 amount of work, so that two ports echoing at each other cannot stall the server.
 """
 
+import contextlib
 import select
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from fusetty import abi
@@ -35,7 +36,6 @@ from fusetty.waits import Waits
 
 _BUDGET = 8192  # for one pump, in bytes that may each need looking at: at worst, some milliseconds
 _STEP_COST = 64
-_BREATHER = 0.0001  # seconds
 _SIGNALS = {
     Effect.INTERRUPT: signal.SIGINT,
     Effect.QUIT: signal.SIGQUIT,
@@ -183,6 +183,17 @@ class Terminal(Source):
             self.pump()
         return taken
 
+    @contextlib.contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Take input in many small pieces, and then pump once."""
+        was_pumping, self._pumping = self._pumping, True
+        try:
+            yield
+        finally:
+            self._pumping = was_pumping
+        if not self._breather.ticket:
+            self.pump()
+
     def pump(self) -> None:
         if self._pumping:
             self._again = True
@@ -212,7 +223,7 @@ class Terminal(Source):
                     self._room_ran_low = False
                     self.driver.invite_input()
             if self._again:
-                self._breather.at(self.clock.horizon + _BREATHER)
+                self._breather.soon()
         finally:
             self._pumping = False
             self.on_change()

@@ -69,7 +69,9 @@ def _record(line: str) -> Header | Event:
 
 
 def _header(record: Event) -> Header:
-    if (version := record["fusetty_trace"]) != VERSION:
+    if not isinstance(version := record["fusetty_trace"], int | float):
+        raise Error(f"the version is {quote(version)}, which is not a number")
+    if version != VERSION:
         raise Error(f"this fusetty reads version {VERSION}, not {quote(version)}; upgrade it")
     port, lines = record.get("port", "port"), record.get("lines", {})
     if not isinstance(port, str) or not isinstance(lines, dict):
@@ -84,6 +86,7 @@ def _event(event: Event) -> Event:
         raise Error(f"time is {quote(time)}, which is not a number of seconds")
     if not isinstance(name, str):
         raise Error(f"event is {quote(name)}, which is not a name")
+    name = event["event"] = name.strip().lower()
     if name in (*abi.MODEM_LINES, "break") and event.get("value") not in (0, 1):
         raise Error(f"{name} is {quote(event.get('value'))}; use 0 or 1")
     data = event.get("data", None if name in ("tx", "rx") else "")

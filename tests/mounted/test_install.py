@@ -12,7 +12,8 @@ from tests.mounted.tools import output
 ROOT = Path(__file__).parents[2]
 JOB = """
 fusetty mount dev --daemon --no-pacing > /dev/null; trap 'fusetty umount dev' EXIT
-fusetty stty -F dev/tty02 raw -echo; exec 3<> dev/tty02; echo hello >&3; read -r line <&3; echo $line
+fusetty stty -F dev/tty02 raw -echo
+exec 3<> dev/tty02; echo hello >&3; read -r line <&3; echo $line
 echo drawn > dev/log; head -n1 dev/ctl/console/screen 2> /dev/null
 python -c 'import fusetty, os; print(fusetty.__file__, *os.listdir(fusetty.get_include()))'
 """

@@ -11,7 +11,7 @@ from tests.rig import RAW, Rig
 
 @pytest.fixture
 def polled():
-    """A loopback port, a function that polls it as the kernel does, and one that counts wake-ups."""
+    """A loopback port, a function that polls it as the kernel does, and a count of wake-ups."""
     rig = Rig()
     port, channel = rig.open("tty02", RAW), Channel(os.open(os.devnull, os.O_WRONLY))
     files = Files(channel)

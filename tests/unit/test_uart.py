@@ -156,6 +156,18 @@ class TestWithAndWithoutPacing:
         assert rig.counters("tty00")["rx"] > 10
 
 
+@pytest.mark.parametrize("words", ["-opost", "-opost -icanon", ""])
+def test_a_loopback_that_echoes_lets_the_write_return(words):
+    assert Rig(pacing=False).open("tty02", words).write(b"x") == 1
+
+
+def test_a_large_write_between_mismatched_ends_is_spread_over_time():
+    rig = Rig(pacing=False)
+    one, _ = rig.open("tty00", "1200"), rig.open("tty01", "9600 inpck")
+    write = one.begin_write(b"U" * 100000)
+    assert not write.done and rig.counters("tty00")["tx"] < 30000
+
+
 def test_a_growing_echo_storm_gives_way_to_other_work():
     rig = Rig(pacing=False)
     one, other = rig.open("tty00"), rig.open("tty01")

@@ -132,6 +132,17 @@ def test_tiocsrs485_delays():
     assert read.ended_at == pytest.approx(0.005 + FRAME)
 
 
+@pytest.mark.parametrize("pacing", [True, False])
+def test_tiocsrs485_on_a_cable_that_carries_rts(pacing):
+    rig = Rig(pacing=pacing)
+    one, other = rig.pair()
+    rs485(one)
+    before = rig.counters("tty01")["cts"]
+    one.write(b"x")
+    rig.advance(1)
+    assert (other.drain(), rig.counters("tty01")["cts"] - before) == (b"x", 2)
+
+
 def test_rx_during_tx_gives_one_port_its_echo():
     rig, a, _, _ = bus()
     rs485(a, 3 | abi.SER_RS485_RX_DURING_TX)
