@@ -84,7 +84,7 @@ class Timer:
 
     def soon(self) -> None:
         """Once the server has caught up and seen to its clients: for work that could be endless."""
-        self.at(self._clock.horizon + _BREATHER)
+        self.at(min(self.when, self._clock.horizon + _BREATHER))
 
     def cancel(self) -> None:
         if self.ticket:

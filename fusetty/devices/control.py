@@ -14,6 +14,7 @@ from fusetty.stty.show import flags_set, line_format, saved_form
 from fusetty.terminal.lifecycle import Lifecycle
 from fusetty.text import quote, unknown
 
+EVENT_LIMIT = 256
 _OPENERS_SHOWN = 64
 
 
@@ -74,7 +75,10 @@ class Controlled:
 
     def _write_events(self, text: str) -> None:
         """One event a line. None happens unless all are good."""
-        for action in [self._event(line) for line in text.lower().split("\n") if line.strip()]:
+        lines = [line for line in text.lower().split("\n") if line.strip()]
+        if len(lines) > EVENT_LIMIT:
+            raise Error(f"one write takes at most {EVENT_LIMIT} events; split it up")
+        for action in [self._event(line) for line in lines]:
             action()
 
     def _event(self, line: str) -> Callable[[], object]:

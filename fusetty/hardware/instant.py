@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 from fusetty.clock import Clock, Timer
 from fusetty.framing import Fault, Framing
+from fusetty.hardware.receiver import Receiver
 from fusetty.hardware.signal import Signal
 from fusetty.hardware.transmitter import QUEUE_SIZE, Phase, Transmitter
 
-_SAMPLED_AT_ONCE = 512  # bytes; sampling is slow, and other clients are waiting
+_SLOW_BYTES_AT_ONCE = 256  # sampling and noise are slow, and other clients are waiting
 _DELIVERIES_AT_ONCE = 2  # an echo can refill the queue for ever
 
 
@@ -20,7 +21,8 @@ class InstantTransmitter(Transmitter):
         self.far_room: Callable[[], int] | None = None  # of a far end that is not a receiver
         self.drives_bus = False  # then its phases matter
         self._sending = False
-        self._later = Timer(clock, self.resume)
+        self._later = Timer(clock, self._go_on)
+        self._slow_credit = _SLOW_BYTES_AT_ONCE
 
     def write(self, data: bytes) -> int:
         sent = 0
@@ -78,9 +80,16 @@ class InstantTransmitter(Transmitter):
         for listener in self.line.listeners:
             if listener.listening:
                 room = min(room, listener.sink.room())
-                if listener.framing.shape != self.framing.shape:
-                    room = min(room, _SAMPLED_AT_ONCE)
+                if self._is_slow(listener):
+                    room = min(room, self._slow_credit)
         return room
+
+    def _is_slow(self, listener: Receiver) -> bool:
+        return listener.sink.is_noisy or listener.framing.shape != self.framing.shape
+
+    def _go_on(self) -> None:
+        self._slow_credit = _SLOW_BYTES_AT_ONCE
+        self.resume()
 
     def _send(self, data: bytes) -> int:
         room = self._room_ahead()
@@ -101,6 +110,9 @@ class InstantTransmitter(Transmitter):
             self.on_sent(now, framing, data)
             for listener in self.line.audience(self):
                 if listener.listening:
+                    if self._is_slow(listener):
+                        self._slow_credit -= len(data)
+                        self._later.soon()
                     listener.take_at_once(now, framing, data)
         finally:
             if self.drives_bus:

@@ -9,7 +9,6 @@ from fusetty.hardware.faults import Faults, Noise
 from fusetty.tracing import Tracer
 
 USB_PACKET = 62  # an FTDI adapter does not wait for its timer once it has this much
-_DAMAGED_AT_ONCE = 512  # bytes; noise is slow, and other clients are waiting
 
 
 class Consumer(Protocol):
@@ -38,6 +37,7 @@ class Intake:
         self.release()
         self.faults = faults
         self._noise = Noise(faults) if faults.bit_error_rate or faults.drop_rate else None
+        self.is_noisy = bool(self._noise)
         self._is_faulty = bool(self._noise or faults.latency)
 
     def take_plain(self, data: bytes) -> bool:
@@ -48,8 +48,7 @@ class Intake:
         return True
 
     def room(self) -> int:
-        room = self.consumer.input_room() - len(self._held)
-        return min(room, _DAMAGED_AT_ONCE) if self._noise else room
+        return self.consumer.input_room() - len(self._held)
 
     def gathering(self) -> AbstractContextManager[None]:
         return self.consumer.gathering()

@@ -1,5 +1,6 @@
 """The receiving half of a UART."""
 
+import bisect
 import itertools
 import math
 from contextlib import AbstractContextManager
@@ -11,6 +12,8 @@ from fusetty.hardware.signal import EPSILON, Signal
 
 
 class Sink(Protocol):
+    is_noisy: bool
+
     def received(self, time: float, data: bytes) -> None: ...
     def received_fault(self, time: float, fault: Fault, byte: int) -> None: ...
     def take_plain(self, data: bytes) -> bool: ...
@@ -25,6 +28,7 @@ class Receiver:
         self.due = math.inf  # when a sampled character will be complete
         self._heard: list[Signal] = []
         self._cursor = -math.inf
+        self._looks: list[float] = []  # the moments that the character in progress depends on
 
     def listen(self, on: bool) -> None:
         if on != self.listening:
@@ -42,7 +46,11 @@ class Receiver:
 
     def advance(self, now: float) -> None:
         """Deliver the characters that are complete."""
-        if not self._heard or now + EPSILON < self.due < math.inf:
+        if not self._heard:
+            return
+        if now + EPSILON < self.due < math.inf:
+            # A slow receiver looks at the line only now and then. The rest need not pile up.
+            self._heard = [signal for signal in self._heard if self._will_look_at(signal)]
             return
         if self._understands_all():
             self.due = math.inf
@@ -51,9 +59,10 @@ class Receiver:
             self._cursor = min([now, *(signal.start for signal in self._heard)])
             self._deliver_runs(runs)
         else:
-            characters, self._cursor, self.due = sample(
+            characters, self._cursor, self._looks = sample(
                 self._heard, self.framing, self._cursor, now
             )
+            self.due = self._looks[-1] if self._looks else math.inf
             self._heard = [signal for signal in self._heard if signal.forget_before(self._cursor)]
             with self.sink.gathering():
                 self._deliver(characters)
@@ -67,6 +76,10 @@ class Receiver:
             characters = sample([signal], self.framing, 0.0, math.inf).characters
             with self.sink.gathering():
                 self._deliver([character._replace(time=now) for character in characters])
+
+    def _will_look_at(self, signal: Signal) -> bool:
+        after = bisect.bisect_left(self._looks, signal.start - EPSILON)
+        return after == len(self._looks) or self._looks[after] <= signal.end + EPSILON
 
     def _understands_all(self) -> bool:
         free_at = self._cursor

@@ -20,7 +20,7 @@ class Character(NamedTuple):
 class Sampled(NamedTuple):
     characters: list[Character]
     cursor: float  # where the search for a start bit goes on
-    due: float  # when the character in progress will be complete
+    looks: list[float]  # the edge of the character in progress, and its sampling times
 
 
 def edges_of(signals: list[Signal]) -> list[float]:
@@ -46,13 +46,15 @@ def sample(signals: list[Signal], framing: Framing, cursor: float, now: float) -
         index = bisect.bisect_left(edges, cursor - EPSILON)
         index += index % 2
         if index >= len(edges):
-            return Sampled(characters, max(cursor, now), math.inf)
+            return Sampled(characters, max(cursor, now), [])
         fall = edges[index]
-        if fall + offsets[-1] > now + EPSILON:
-            return Sampled(characters, min(fall, now), fall + offsets[-1])
+        if fall + start_offset > now + EPSILON:
+            return Sampled(characters, min(fall, now), [fall, fall + start_offset])
         if find(edges, fall + start_offset, index) % 2 == 0:  # a glitch, not a start bit
             cursor = fall + start_offset
             continue
+        if fall + offsets[-1] > now + EPSILON:
+            return Sampled(characters, fall, [fall + at for at in (0, start_offset, *offsets)])
         bits = sum([bit for at, bit in weighted if not find(edges, fall + at, index) % 2])
         characters.append(Character(fall, *framing.decode(bits)))
         cursor = fall + offsets[-1]

@@ -16,6 +16,7 @@ LOW_WATER = 256  # Linux's WAKEUP_CHARS: the port polls writable below this
 # A steady stream is delivered in batches, like a FIFO's. They grow when many lines are busy, which
 # bounds the server's load. The last byte of a burst always arrives on time.
 SHORTEST_TICK, TICK_PER_TIMER, LONGEST_TICK = 0.001, 0.0002, 0.02
+LARGEST_BATCH = 1024  # frames; they may have to be sampled one by one
 
 
 class Phase(enum.Enum):
@@ -162,6 +163,7 @@ class Transmitter:
         frames = min(
             waiting, int((max(clock.now + tick, clock.horizon) - self._free_at) / duration)
         )
+        frames = min(frames, LARGEST_BATCH)
         if waiting >= LOW_WATER:
             frames = min(frames, waiting - LOW_WATER)
         return self._free_at + max(0, frames) * duration

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from fusetty.terminal.terminal import Terminal
 
 _SLICE = 4096  # bytes processed in one round of the pump
-_PARTIAL_COST = 512  # of the pump's budget: a driver takes little when each byte is much work
 
 
 class Writes:
@@ -62,7 +61,6 @@ class Writes:
             if self._sent >= len(data):
                 self._end(0)
             elif sent:
-                terminal.budget -= _PARTIAL_COST
                 terminal.pump()
                 return
             elif call.nonblocking:

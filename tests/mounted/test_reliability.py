@@ -177,7 +177,8 @@ def test_floods_do_not_grow_the_server(fast, tty):
 
     def flood():
         for _ in range(12):
-            os.write(files["event"], b"break\n" * 6000)
+            for _ in range(24):
+                os.write(files["event"], b"break\n" * 250)
             os.write(log, b"x" * 30000)
             os.stat(fast.path / "ptmx")
             for fd in (sender, keyboard, files["dcd"]):

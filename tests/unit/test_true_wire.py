@@ -45,6 +45,16 @@ def test_what_a_uart_would_read(data, sender, reader, got, pacing):
     assert across(data, sender, reader, pacing) == got
 
 
+def test_a_slow_receiver_does_not_hoard_a_fast_senders_frames():
+    rig = Rig()
+    one, other = rig.pair("1000000", "5")
+    one.begin_write(b"\0" * 300000)
+    rig.advance(1.5)
+    assert len(rig.bench.ports["tty01"].uart.receiver._heard) < 15
+    rig.advance(9)
+    assert other.drain()
+
+
 def test_a_large_speed_error_is_not_harmless():
     assert across(bytes(range(128)), "10400", "9600") != bytes(range(128))
 

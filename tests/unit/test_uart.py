@@ -165,7 +165,7 @@ def test_a_large_write_between_mismatched_ends_is_spread_over_time():
     rig = Rig(pacing=False)
     one, _ = rig.open("tty00", "1200"), rig.open("tty01", "9600 inpck")
     write = one.begin_write(b"U" * 100000)
-    assert not write.done and rig.counters("tty00")["tx"] < 30000
+    assert not write.done and rig.counters("tty00")["tx"] <= 256
 
 
 def test_a_growing_echo_storm_gives_way_to_other_work():
