@@ -70,6 +70,11 @@ def prepare(directory: Path) -> None:
     """Check that a mount can go here, clearing one that a crash has left."""
     fusermount()
     check_fuse_device()
+    if os.geteuid() and not os.path.exists("/etc/mtab"):
+        raise Error(
+            "there is no /etc/mtab, so fusermount3 could not unmount for you; "
+            "as root, run 'ln -s /proc/self/mounts /etc/mtab'"
+        )
     while mount_table().get(directory) == FILESYSTEM and is_dead(directory):
         unmount(directory)
     if kind := mount_table().get(directory):

@@ -2,10 +2,13 @@
 
 import errno
 import os
+from collections import deque
 from collections.abc import Callable
 
 from fusetty.fuse.protocol import IOCTL_OUT, OUT, OUT_U32
 from fusetty.streams import ERESTARTSYS, Call, Handle
+
+_LARGE = 1024  # bytes
 
 
 class Channel:
@@ -13,7 +16,7 @@ class Channel:
 
     def __init__(self, fd: int) -> None:
         self.fd = fd
-        self.outbox: list[bytes | tuple[bytes, bytes]] = []
+        self.outbox: deque[bytes | tuple[bytes, bytes]] = deque()
         self.waiting: dict[int, FuseCall] = {}
 
     def reply(self, unique: int, body: bytes = b"") -> None:
@@ -69,7 +72,7 @@ class ReadCall(FuseCall):
             channel.waiting.pop(self.unique, None)
             header = OUT.pack(16 + (size := len(result)), 0, self.unique)
             # Joining is quicker than writev for a few bytes, and slower for many.
-            channel.outbox.append(header + result if size < 4096 else (header, result))
+            channel.outbox.append(header + result if size < _LARGE else (header, result))
 
 
 class WriteCall(FuseCall):
@@ -79,8 +82,13 @@ class WriteCall(FuseCall):
         if not self.done:  # settle(), spelled out for speed
             self.done, channel = True, self.channel
             channel.waiting.pop(self.unique, None)
-            # The writer goes first. It is then reading before the answer comes, which saves stores.
-            channel.outbox.insert(0, OUT_U32.pack(24, 0, self.unique, result))
+            # Input that finds its reader waiting needs no stores. A small writer is likely to read
+            # an answer next, so it goes first; a large one would write again, so it goes last.
+            reply = OUT_U32.pack(24, 0, self.unique, result)
+            if result < _LARGE:
+                channel.outbox.appendleft(reply)
+            else:
+                channel.outbox.append(reply)
 
 
 class AppendCall(WriteCall):

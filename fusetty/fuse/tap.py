@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Callable
 from functools import partial
+from os import O_APPEND
 from pathlib import Path
 
 from fusetty.clock import Clock
@@ -26,7 +27,7 @@ from fusetty.fuse.gauge import Gauge
 from fusetty.fuse.inodes import Inodes
 from fusetty.fuse.ioctl import Ioctls
 from fusetty.fuse.lending import Lenders
-from fusetty.fuse.protocol import HEADER, HEADER_SIZE, READ, READ_WRITE, WRITE
+from fusetty.fuse.protocol import HEADER, HEADER_SIZE, READ, READ_LOCKOWNER, READ_WRITE, WRITE
 from fusetty.fuse.relay import Relay
 from fusetty.fuse.rewind import Rewinder
 from fusetty.streams import READABLE, WRITABLE, Handle, Opening
@@ -43,6 +44,7 @@ class Tap:
         self.channel = Channel(fd)
         self.relay, self.lenders = Relay(self.channel), Lenders()
         self._files, self._ioctls = Files(self.channel), Ioctls(self.lenders)
+        self.dirty = self._files.dirty
         self._attributes = Attributes(self.channel, self._files, clock)
         self.rewinder = Rewinder(directory, clock, self._files.refresh)
         self.inodes = Inodes(root, lambda inode: Gauge(self.channel, inode, self.rewinder.start))
@@ -71,7 +73,7 @@ class Tap:
         call: FuseCall
         try:
             if opcode == WRITE:
-                if flags & os.O_APPEND:
+                if flags & O_APPEND:
                     call = AppendCall(self.channel, unique, pid, flags)
                     call.outgrow = partial(self._outgrow, file.gauge, offset)
                 else:
@@ -80,7 +82,7 @@ class Tap:
             else:
                 # An offset marks a later piece of a large read, which must not wait for more.
                 call = ReadCall(self.channel, unique, pid, os.O_NONBLOCK if offset else flags)
-                if io_flags & p.READ_LOCKOWNER:
+                if io_flags & READ_LOCKOWNER:
                     file.handle.read(call, size)
                 else:
                     call.fail(errno.EINVAL)  # the page cache is asking, for mmap or sendfile
@@ -93,7 +95,7 @@ class Tap:
         """Bring FIONREAD up to date, and only then let callers go."""
         if self.rewinder.holding:
             return
-        dirty, channel = self._files.dirty, self.channel
+        dirty, channel = self.dirty, self.channel
         while dirty:
             watch = dirty.pop()
             count = watch.source.readable()
@@ -102,16 +104,16 @@ class Tap:
                     gauge.publish(count)
             if watch.polled:
                 self._files.wake_pollers(watch)
-        if outbox := channel.outbox:
-            channel.outbox = []
-            for message in outbox:
-                try:
-                    if type(message) is bytes:
-                        os.write(channel.fd, message)
-                    else:
-                        os.writev(channel.fd, message)  # type: ignore[arg-type]
-                except OSError as error:
-                    ignore_if_gone(error)
+        outbox = channel.outbox
+        while outbox:
+            message = outbox.popleft()
+            try:
+                if isinstance(message, bytes):
+                    os.write(channel.fd, message)
+                else:
+                    os.writev(channel.fd, message)
+            except OSError as error:
+                ignore_if_gone(error)
 
     def has_clients(self) -> bool:
         return bool(self._files)

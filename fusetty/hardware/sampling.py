@@ -1,7 +1,6 @@
 """Reading a line bit by bit, as a UART does, for when the two ends do not agree."""
 
 import bisect
-import math
 from typing import NamedTuple
 
 from fusetty.framing import Fault, Framing

@@ -70,6 +70,7 @@ class Loop:
     def _burst(self) -> None:
         tap, clock, origin = self._tap, self._clock, self._origin
         read, buffer, relayed = self._device.readinto, tap.buffer, tap.relay.queue
+        handle, flush, outbox, dirty = tap.handle, tap.flush, tap.channel.outbox, tap.dirty
         readers = [tap.channel.fd]
         end = monotonic() - origin + _BURST
         while True:
@@ -79,10 +80,11 @@ class Loop:
                 clock.now = clock.horizon = now
             else:
                 self.catch_up()
-                tap.flush()  # so that the request sees the sizes that the kernel has
+                flush()  # so that the request sees the sizes that the kernel has
             if length:
-                tap.handle(length)
-            tap.flush()
+                handle(length)
+            if outbox or dirty:
+                flush()
             if relayed or now > end:
                 return
             if not length:

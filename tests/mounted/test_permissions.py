@@ -31,10 +31,7 @@ def as_nobody():
     """Runs a script as nobody, in a mount namespace with a 0666 fuse node and Python in reach."""
     home = Path(tempfile.mkdtemp())
     home.chmod(0o777)
-    needed = {
-        Path(path).resolve()
-        for path in (sys.base_prefix, sys.prefix, Path(fusetty.__file__).parent.parent)
-    }
+    needed = {Path(path).resolve() for path in (sys.base_prefix, sys.prefix, fusetty.__path__[0])}
     setup = [
         "set -e",
         f"mkdir {home}/private",
@@ -42,6 +39,8 @@ def as_nobody():
         f"cd {home}/private",
     ]
     setup += ["mknod -m 666 fuse c 10 229", "mount --bind fuse /dev/fuse"]
+    if not os.path.exists("/etc/mtab"):  # a bare chroot
+        setup += ["cp -a /etc etc", "ln -s /proc/self/mounts etc/mtab", "mount --bind etc /etc"]
     closed = {up for path in needed for up in path.parents if not up.stat().st_mode & 1}
     setup += [f"mkdir {n}; mount --bind {path} {n}" for n, path in enumerate(needed)]
     setup += [
