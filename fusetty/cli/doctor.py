@@ -39,7 +39,9 @@ def main(arguments: list[str]) -> int:
         return 1
     try:
         _report("FUSE", None)
-        return int(not all([_try(name, check, directory) for name, check in _CHECKS.items()]))  # noqa: C419
+        _note_old_kernel()
+        results = [_try(name, check, directory) for name, check in _CHECKS.items()]
+        return 0 if all(results) else 1
     finally:
         stop_server(server, options)
 
@@ -57,11 +59,9 @@ def _try(name: str, check: Callable[[Path], str | None], directory: Path) -> boo
     return not problem
 
 
-def _kernel(directory: Path) -> str | None:
-    release = os.uname().release
-    if tuple(map(int, re.findall(r"\d+", release)[:2])) >= (6, 2):
-        return None
-    return f"on Linux {release} a second writer to a node cannot be interrupted; 6.2 cures that"
+def _note_old_kernel() -> None:
+    if tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) < (6, 2):
+        print("note    before Linux 6.2, a write behind a blocked write cannot be interrupted")
 
 
 def _ptrace(directory: Path) -> str | None:
@@ -119,7 +119,6 @@ def _run(directory: Path, *options: str, node: str) -> str | None:
 
 
 _CHECKS: dict[str, Callable[[Path], str | None]] = {
-    "kernel": _kernel,
     "ptrace rights": _ptrace,
     "FIONREAD": _fionread,
     "seccomp (fusetty run)": lambda directory: _run(directory, node=str(directory / "tty03")),

@@ -13,7 +13,7 @@ from fusetty.dialects import LINUX
 from fusetty.errors import Error
 from fusetty.terminal.pty import Master
 from fusetty.terminal.sessions import Sessions
-from fusetty.terminal.terminal import Redirect, World
+from fusetty.terminal.world import Redirect, World
 from fusetty.text import unknown
 
 

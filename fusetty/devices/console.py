@@ -10,7 +10,7 @@ from fusetty.dialects.dialect import Dialect
 from fusetty.drivers.console import ConsoleDriver
 from fusetty.framing import Fault
 from fusetty.terminal.lifecycle import Lifecycle
-from fusetty.terminal.terminal import World
+from fusetty.terminal.world import World
 from fusetty.tracing import Tracer
 
 

@@ -9,7 +9,8 @@ from fusetty.dialects.dialect import Dialect
 from fusetty.drivers.console import UNDRAWN_LIMIT, ConsoleDriver
 from fusetty.errors import Error
 from fusetty.streams import Call, Handle, Opening, Source, refusal
-from fusetty.terminal.terminal import Redirect, Terminal
+from fusetty.terminal.terminal import Terminal
+from fusetty.terminal.world import Redirect
 from fusetty.waits import Steps, Waits
 
 log = logging.getLogger(__name__)

@@ -18,7 +18,7 @@ from fusetty.hardware.cables import Cable
 from fusetty.hardware.instant import InstantTransmitter
 from fusetty.hardware.uart import Uart
 from fusetty.terminal.lifecycle import Lifecycle
-from fusetty.terminal.terminal import World
+from fusetty.terminal.world import World
 from fusetty.text import quote, unknown
 from fusetty.tracing import Tracer
 

@@ -5,7 +5,8 @@ from fusetty.dialects.dialect import Dialect
 from fusetty.drivers.driver import Driver
 from fusetty.settings import WINSIZE, Settings
 from fusetty.stty.parse import parse
-from fusetty.terminal.terminal import Terminal, World
+from fusetty.terminal.terminal import Terminal
+from fusetty.terminal.world import World
 from fusetty.tracing import Tracer
 
 

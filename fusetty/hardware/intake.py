@@ -73,9 +73,10 @@ class Intake:
         self.release()
         self._counters["rx"] += 1
         self._counters[fault.value] += 1
-        self._tracer.emit(
-            "error", time, kind=fault.value, data=f"{byte:02x}", format=str(self.framing)
-        )
+        if self._tracer.listeners:
+            self._tracer.emit(
+                "error", time, kind=fault.value, data=f"{byte:02x}", format=str(self.framing)
+            )
         if not self.consumer.receive_fault(fault, byte):
             self.overflowed("buffer_overrun", 1)
 

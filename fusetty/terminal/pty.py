@@ -11,7 +11,8 @@ from fusetty.settings import Settings
 from fusetty.streams import READABLE, Call, Opening, refusal
 from fusetty.terminal.descriptor import Descriptor
 from fusetty.terminal.lifecycle import Lifecycle
-from fusetty.terminal.terminal import Terminal, World
+from fusetty.terminal.terminal import Terminal
+from fusetty.terminal.world import World
 from fusetty.tracing import Tracer
 
 _RAW = NEW_PTY._replace(iflag=0, oflag=0, lflag=0)

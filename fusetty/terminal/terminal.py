@@ -13,23 +13,23 @@ import contextlib
 import select
 import signal
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 from fusetty import abi
-from fusetty.clock import Clock, Timer
+from fusetty.clock import Timer
 from fusetty.dialects.dialect import Dialect, WhenFull
 from fusetty.discipline.discipline import Discipline
 from fusetty.discipline.effects import Effect
 from fusetty.drivers.driver import Driver
 from fusetty.framing import Fault
 from fusetty.settings import Settings
-from fusetty.streams import DEAD, READABLE, WRITABLE, Handle, Source
+from fusetty.streams import READABLE, WRITABLE, Source
 from fusetty.stty.show import describe_briefly
 from fusetty.terminal.backlog import Backlog
 from fusetty.terminal.jobs import Jobs
 from fusetty.terminal.outlet import Outlet
+from fusetty.terminal.permitted import permitted
 from fusetty.terminal.reads import Reads
-from fusetty.terminal.sessions import Sessions
+from fusetty.terminal.world import World
 from fusetty.terminal.writes import Writes
 from fusetty.tracing import Tracer
 from fusetty.waits import Waits
@@ -41,26 +41,6 @@ _SIGNALS = {
     Effect.QUIT: signal.SIGQUIT,
     Effect.SUSPEND: signal.SIGTSTP,
 }
-
-
-class Redirect:
-    """TIOCCONS: the descriptor that gets what is written to the console."""
-
-    console: Source | None = None
-    target: Handle | None = None
-
-    def live_target(self) -> Handle | None:
-        if self.target and self.target.poll() == DEAD:
-            self.target = None
-        return self.target
-
-
-class World(NamedTuple):
-    """What all terminals of a mount share."""
-
-    clock: Clock
-    sessions: Sessions
-    redirect: Redirect
 
 
 class Terminal(Source):
@@ -102,30 +82,17 @@ class Terminal(Source):
     def configure(self, wanted: Settings, flush: bool = False) -> None:
         """As on Linux, `flush` spares the backlog, which then meets the new settings."""
         old = self.settings
-        settings = self.driver.accept(self._permitted(wanted))
+        settings = self.driver.accept(permitted(wanted, old, self.locked, self.dialect))
         if flush:
             self.discipline.flush_input()
         self.discipline.configure(settings)
         self.reads.configure()
         self.driver.configure(settings)
-        if settings != old:
+        if self.tracer.listeners and settings != old:
             self.tracer.emit("settings", value=describe_briefly(settings))
         self.apply_effects()
         self._unthrottle()
         self.pump()
-
-    def _permitted(self, wanted: Settings) -> Settings:
-        old, locked, dialect = self.settings, self.locked, self.dialect
-        wanted = wanted.with_bits("cflag", abi.ADDRB, old.cflag & abi.ADDRB)
-        for field in ("iflag", "oflag", "cflag", "lflag"):
-            mask = getattr(locked, field)
-            wanted = wanted.with_bits(field, mask, getattr(old, field) & mask)
-        kept = [slot for slot, is_locked in enumerate(locked.cc) if is_locked]
-        kept += (abi.VSTART, abi.VSTOP) if dialect.fixed_start_stop else ()
-        wanted = wanted.with_chars({slot: old.cc[slot] for slot in kept}).with_speeds_decoded()
-        if dialect.top_speed and max(wanted.ospeed, wanted.ispeed) > dialect.top_speed:
-            wanted = wanted.with_speed(old.ospeed, old.ispeed)
-        return wanted._replace(line=old.line) if locked.line else wanted
 
     def resize(self, window: bytes) -> None:
         if window != self.window:
@@ -293,7 +260,8 @@ class Terminal(Source):
         return data
 
     def read_packet(self, size: int) -> bytes | None:
-        raise NotImplementedError
+        """Only a pty's master has packets."""
+        return None
 
     def discard_backlog(self) -> None:
         self.backlog.clear()

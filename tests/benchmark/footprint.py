@@ -89,7 +89,8 @@ def report(rounds):
         ("descriptors", _descriptors, 1000),
         ("line length", _line, 400),
     ):
-        (short, small), (long, large) = _cost(work, amount), _cost(work, 10 * amount)
+        costs = [(*_cost(work, amount), *_cost(work, 10 * amount)) for _ in range(3)]
+        short, small, long, large = map(statistics.median, zip(*costs, strict=True))
         print(
             f"{name:<12}{amount:>5}: {short:6.3f} s {small:>6} KiB   {10 * amount:>5}: "
             f"{long:6.3f} s {large:>6} KiB   time x{long / short:.1f}"

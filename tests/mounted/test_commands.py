@@ -163,8 +163,8 @@ def test_status(dev, tty):
 
 def test_doctor_passes_here():
     lines = output(*FUSETTY, "doctor").splitlines()
-    assert [line.split()[:2] for line in lines] == [
-        ["ok", name] for name in ("FUSE", "kernel", "ptrace", "FIONREAD", "seccomp", "namespaces")
+    assert [line.split()[:2] for line in lines if not line.startswith("note")] == [
+        ["ok", name] for name in ("FUSE", "ptrace", "FIONREAD", "seccomp", "namespaces")
     ]
 
 

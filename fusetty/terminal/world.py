@@ -1,0 +1,25 @@
+"""What all terminals of a mount share."""
+
+from typing import NamedTuple
+
+from fusetty.clock import Clock
+from fusetty.streams import DEAD, Handle, Source
+from fusetty.terminal.sessions import Sessions
+
+
+class Redirect:
+    """TIOCCONS: the descriptor that gets what is written to the console."""
+
+    console: Source | None = None
+    target: Handle | None = None
+
+    def live_target(self) -> Handle | None:
+        if self.target and self.target.poll() == DEAD:
+            self.target = None
+        return self.target
+
+
+class World(NamedTuple):
+    clock: Clock
+    sessions: Sessions
+    redirect: Redirect
