@@ -47,6 +47,10 @@ class Backlog:
             discipline.look_ahead(bytes(self.data[max(0, self._looked_ahead_to - self._start) :]))
             self._looked_ahead_to = self._start + len(self.data)
 
+    def forget_look_ahead(self) -> None:
+        """START and STOP that have been obeyed will be again, when their turn comes."""
+        self._looked_ahead_to = self._start
+
     def take_after(self, head: bytes, size: int) -> bytes:
         """`head`, and then up to `size` bytes that need no processing."""
         size = self._clean_run(size)

@@ -85,6 +85,7 @@ class Terminal(Source):
         settings = self.driver.accept(permitted(wanted, old, self.locked, self.dialect))
         if flush:
             self.discipline.flush_input()
+            self.backlog.forget_look_ahead()
         self.discipline.configure(settings)
         self.reads.configure()
         self.driver.configure(settings)

@@ -11,7 +11,7 @@ def test_our_pty_does_what_the_kernels_does(first):
         assert difference(seed) is None
 
 
-@pytest.mark.parametrize("seed", [4470, 13110, 14110, 14320, 19882, 24751])
+@pytest.mark.parametrize("seed", [4470, 13110, 14110, 14320, 19882, 24751, 55290, 83280])
 def test_cases_at_the_edges_of_echo(seed):
     assert difference(seed) is None
 
