@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 _CAP_SYS_ADMIN = 21
+_PF_EXITING = 4
 # For each system call that opens a file, which of its arguments holds the flags.
 _FLAGS_ARGUMENT = {"x86_64": {2: 1, 257: 2}, "aarch64": {56: 2}}.get(os.uname().machine, {})
 
@@ -19,6 +20,8 @@ class Process(NamedTuple):
     group: int
     session: int
     kernel_terminal: int
+    kernel_foreground: int
+    flags: int
 
 
 def _read(path: str) -> str:
@@ -42,7 +45,7 @@ def describe(pid: int) -> Process | None:
     start, found, rest = _read(f"/proc/{pid}/stat").rpartition(") ")
     if not found:
         return None
-    state, *numbers = rest.split()[:5]
+    state, *numbers = rest.split()[:7]
     return Process(pid, start.partition("(")[2], state, *map(int, numbers))
 
 
@@ -101,6 +104,11 @@ def ignores_or_blocks(pid: int, number: int) -> bool:
 def is_dying(pid: int) -> bool:
     """The kernel marks every thread with SIGKILL, whichever signal is killing it."""
     return _has_bit(_status(pid), "SigPnd", signal.SIGKILL - 1)
+
+
+def is_exiting(pid: int) -> bool:
+    process = describe(pid)
+    return process is None or bool(process.flags & _PF_EXITING)
 
 
 def is_admin(pid: int) -> bool:

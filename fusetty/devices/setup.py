@@ -30,5 +30,5 @@ def make_terminal(
 ) -> Terminal:
     settings, window = initial_state(defaults, config, *size)
     terminal = Terminal(world, driver, dialect, settings, tracer)
-    terminal.window = window
+    terminal.window = terminal.default_window = window
     return terminal

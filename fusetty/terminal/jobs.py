@@ -84,6 +84,12 @@ class Jobs:
             processes.signal_process(pid, self.session, signal.SIGCONT)
         self.release(None if whole else self.foreground)
 
+    def last_closed(self) -> None:
+        # A dying leader's files are closed before we hear of its exit.
+        if self.session and processes.is_exiting(self.session):
+            self.signal_from_keyboard(signal.SIGHUP)
+        self.release()
+
     def leader_exited(self) -> None:
         self.signal_from_keyboard(signal.SIGHUP)
         self.release()

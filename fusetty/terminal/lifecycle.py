@@ -74,7 +74,7 @@ class Lifecycle:
 
     def _last_close(self) -> None:
         terminal = self.terminal
-        terminal.jobs.release()
+        terminal.jobs.last_closed()
         terminal.receiving, self.exclusive, self.closing = False, False, True
         terminal.discipline.echo.clear()
         terminal.discipline.stop_by_call(False)
@@ -139,5 +139,6 @@ class Lifecycle:
     def plug(self) -> None:
         terminal = self.terminal
         self.present = True
-        terminal.locked, terminal.never_blocks, terminal.window = Settings(), False, bytes(8)
+        terminal.locked, terminal.never_blocks = Settings(), False
+        terminal.window = terminal.default_window
         terminal.configure(terminal.defaults)

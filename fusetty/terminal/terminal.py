@@ -52,7 +52,7 @@ class Terminal(Source):
         self.redirect = world.redirect
         self.defaults = driver.accept(defaults)
         self.locked = Settings()  # the bits that TIOCSLCKTRMIOS has frozen
-        self.window = bytes(8)
+        self.window = self.default_window = bytes(8)
         self.never_blocks = False  # FIOSNBIO
         self.reads_packets = False
         self.receiving = False
@@ -228,12 +228,10 @@ class Terminal(Source):
             self.send_echo()
         if self.readable() != before:
             self.arrivals += 1
-        if len(discipline.queue.data) > self._nearly_full and not self.throttled:
-            self._throttle()
-
-    def _throttle(self) -> None:
-        # An unfinished line can only be completed by more input.
-        if self.discipline.ready():
+        # An unfinished line can only be completed by more input, so it never throttles.
+        if len(discipline.queue.data) <= self._nearly_full or not discipline.ready():
+            self._unthrottle()
+        elif not self.throttled:
             self.throttled = True
             self.driver.set_throttled(True)
 

@@ -241,6 +241,12 @@ def test_carrier_loss_hangs_up_and_signals_the_session(dev, tty, spawn):
     )
 
 
+def test_a_leader_that_exits_with_the_last_descriptor_still_signals_its_group(dev, spawn):
+    script = 'sleep 30 & exec 3< "$1"'  # the shell's child does not have the port open
+    leader = spawn("sh", "-c", script, "-", dev["tty03"], start_new_session=True)
+    assert select.select([leader.stdout], [], [], 10)[0] and leader.stdout.read() == b""
+
+
 def test_o_noctty_is_honoured(dev, spawn):
     source = "os.open(sys.argv[1], os.O_RDWR | os.O_NOCTTY); print(flush=True); time.sleep(60)"
     spawn(*python(source, dev["tty03"].path), start_new_session=True).stdout.readline()

@@ -31,6 +31,14 @@ def test_settings_outlive_the_last_close_and_reset_on_replug(rig):
     assert rig.open("tty00").settings().ospeed == 9600
 
 
+def test_a_replug_restores_what_the_config_asked_for():
+    rig = Rig('[ports.a]\nsettings = "1200 rows 5"')
+    rig.open("a", "300").ioctl(abi.TIOCSWINSZ, bytes(8))
+    rig.set("a/event", "unplug\nplug")
+    port = rig.open("a")
+    assert (port.settings().ospeed, port.ioctl(abi.TIOCGWINSZ)[0]) == (1200, 5)
+
+
 def test_open_waits_for_carrier_with_dtr_up(rig):
     rig.open("tty01", "-clocal").close()
     opening = rig.begin_open("tty01")

@@ -193,6 +193,16 @@ def test_throttling_ends_at_128_readable():
     assert rig.get("tty01/rts") == "1"
 
 
+def test_throttling_ends_when_only_an_unfinished_line_is_left():
+    rig = Rig()
+    one, other = rig.pair("115200", "115200 crtscts icanon")  # the sender ignores CTS
+    one.begin_write(b"a" * 4000 + b"\n" + b"b" * 200)
+    rig.advance(1)
+    assert rig.get("tty01/rts") == "0"
+    other.read()
+    assert rig.get("tty01/rts") == "1"
+
+
 def test_xoff_jumps_the_queue():
     rig = Rig()
     one, other = rig.pair()
