@@ -28,6 +28,7 @@ _STYLES = {"-a": "all", "--all": "all", "-g": "save", "--save": "save"}
 _REMEDIES = {
     errno.ENOTTY: "it is not a terminal; name one with -F",
     errno.ENOENT: "there is no such node; 'fusetty status' lists the ports",
+    errno.EIO: "it has hung up, or is a pty that is locked or has no master; open the master first",
     errno.EBUSY: "another program has it in exclusive mode; close that first",
 }
 

@@ -39,8 +39,7 @@ def start_server(options: Options, stderr: int = subprocess.DEVNULL) -> subproce
                 os.fsdecode(report).strip() or "the server did not start; try 'fusetty doctor'"
             )
     except BaseException:
-        server.terminate()
-        server.wait()
+        stop_server(server, options)
         raise
     return server
 

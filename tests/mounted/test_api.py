@@ -32,6 +32,13 @@ def test_a_mount_ends_when_its_owner_is_killed(spawn):
     assert until(lambda: not os.path.exists(path))
 
 
+def test_a_mount_that_fails_leaves_no_directory(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(fusetty.Error, match="choose another log file"):
+        fusetty.mount(log_file=tmp_path)
+    assert os.listdir(tmp_path) == []
+
+
 def test_a_given_directory_stays(place):
     with fusetty.mount(place, profile="minix") as dev:
         assert (dev.path, dev["tty00"].status()["profile"]) == (place, "minix")
