@@ -67,7 +67,8 @@ def _members(mount):
     with mount.open_pty() as pty, port.trace() as trace, fusetty.Rfc2217Server(port) as server:
         saved = Path(__file__).with_name("trace-v1.jsonl")
         far_ends = fusetty.Responder(port), fusetty.Modem(port), fusetty.Replay(port, saved)
-        for value in (mount, port, pty, trace, server, *far_ends):
+        attach = fusetty.Attach(port, command=["cat"])
+        for value in (mount, port, pty, trace, server, attach, *far_ends):
             for member in dir(value):
                 if member in _PROTOCOLS or not member.startswith("_"):
                     yield f"member {type(value).__name__}.{member}"
@@ -84,6 +85,17 @@ def _commands():
         for spellings in re.findall(r"^  (-\S+(?: \S+)*)", _help(command), re.M):
             for flag in re.findall(r"(?:^| )(--?\w[\w-]*)", spellings):
                 yield f"flag {command} {flag}"
+
+
+def _pytest():
+    def said(option):
+        command = [sys.executable, "-m", "pytest", option]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+    for name in re.findall(r"^  ((?:--)?fusetty[\w-]+)", said("--help"), re.M):
+        yield f"pytest option {name}"
+    (marker,) = re.findall(r"^@pytest.mark.fusetty\((.*?)\):", said("--markers"), re.M)
+    yield from (f"marker option {name}" for name in re.findall(r"(\w+)=", marker))
 
 
 def _keys(prefix, table):
@@ -109,7 +121,7 @@ def _files(mount):
 
 def facts():
     with fusetty.mount() as mount:
-        return {*_python(), *_members(mount), *_commands(), *_files(mount)}
+        return {*_python(), *_members(mount), *_commands(), *_pytest(), *_files(mount)}
 
 
 def frozen():

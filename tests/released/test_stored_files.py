@@ -29,8 +29,26 @@ def test_a_config_of_version_1():
         assert dev["ttyc1"].screen().count("\n") == 50
 
 
-def test_a_trace_of_version_1_loses_no_event(tmp_path):
-    original, copy = HERE / "session-v1.jsonl", tmp_path / "copy.jsonl"
+def test_a_config_with_adapters():
+    with fusetty.mount(config=HERE / "config-3b0a296.toml") as dev:
+        names = ("board", "meter", "clone", "com", "bridge", "plain")
+        status = {name: dev[name].status() for name in names}
+        assert [(status[name]["adapter"], status[name]["device"]) for name in names] == [
+            *(("cdc-acm", "/dev/ttyACM0"), ("ftdi", "/dev/ttyUSB0"), ("ch340", "/dev/ttyUSB1")),
+            *(("16550", "/dev/ttyS4"), ("cp210x", "/dev/ttyUSB2"), ("ideal", None)),
+        ]
+        board = {"vid": 0x2341, "pid": 0x43, "manufacturer": "Acme", "product": "Board One"}
+        assert (board | {"serial": "77"}).items() <= status["board"]["usb"].items()
+        assert (status["meter"]["usb"]["serial"], status["meter"]["format"]) == ("", "19200 8E1")
+        assert status["meter"]["faults"]["latency"] == 0.004
+        assert status["com"]["settings"]["format"] == "57600 7O2"
+        assert status["com"]["wiring"] == "three-wire to bridge"
+        assert (dev.path / "clone").stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.parametrize("name", ["session-v1.jsonl", "trace-3b0a296.jsonl"])
+def test_a_trace_of_version_1_loses_no_event(tmp_path, name):
+    original, copy = HERE / name, tmp_path / "copy.jsonl"
     output(*FUSETTY, "trace", "--load", original, "--save", copy, "--vcd", tmp_path / "pins.vcd")
     before, after = (list(map(json.loads, p.read_text().splitlines())) for p in (original, copy))
     assert after[1:] == before[1:] and after[0]["lines"] == before[0]["lines"]
