@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING
 from fusetty.errors import Error
 
 if TYPE_CHECKING:
-    from fusetty.client.farends.attach import Attach
-    from fusetty.client.farends.modem import Modem
-    from fusetty.client.farends.replay import Replay
-    from fusetty.client.farends.replies import Delayed
-    from fusetty.client.farends.responder import Responder
-    from fusetty.client.farends.rfc2217 import Rfc2217Server
     from fusetty.client.mount import Mount, Pty, mount
     from fusetty.client.port import Port
     from fusetty.client.streams import Trace
+    from fusetty.far_ends.attach.attach import Attach
+    from fusetty.far_ends.modem.modem import Modem
+    from fusetty.far_ends.replay.replay import Replay
+    from fusetty.far_ends.replies import Delayed
+    from fusetty.far_ends.responder import Responder
+    from fusetty.far_ends.rfc2217.server import Rfc2217Server
 
 __all__ = [
     "Attach",
@@ -43,12 +43,12 @@ _HOMES = {
     **dict.fromkeys(("mount", "Mount", "Pty"), "client.mount"),
     "Port": "client.port",
     "Trace": "client.streams",
-    "Attach": "client.farends.attach",
-    "Delayed": "client.farends.replies",
-    "Modem": "client.farends.modem",
-    "Replay": "client.farends.replay",
-    "Responder": "client.farends.responder",
-    "Rfc2217Server": "client.farends.rfc2217",
+    "Attach": "far_ends.attach.attach",
+    "Delayed": "far_ends.replies",
+    "Modem": "far_ends.modem.modem",
+    "Replay": "far_ends.replay.replay",
+    "Responder": "far_ends.responder",
+    "Rfc2217Server": "far_ends.rfc2217.server",
 }
 
 

@@ -6,7 +6,6 @@ nothing until a test makes a mount or a Port.
 
 from __future__ import annotations
 
-import contextlib
 import inspect
 import os
 from collections.abc import Generator, Iterator
@@ -15,10 +14,12 @@ from typing import Any
 
 import pytest
 
-import fusetty
 from fusetty.client.observers import observers
-from fusetty.client.testing.marker import OPTIONS, SHAPED, options_of
-from fusetty.client.testing.reporter import Reporter
+from fusetty.testing.fixtures import fusetty_mount, pty_pair, serial_pair, serial_port
+from fusetty.testing.marker import OPTIONS, SHAPED
+from fusetty.testing.reporter import Reporter
+
+__all__ = ["fusetty_mount", "pty_pair", "serial_pair", "serial_port"]  # pytest finds them here
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -30,26 +31,26 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 @pytest.hookimpl(hookwrapper=True, tryfirst=True)  # before output is captured
 def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, Any, None]:
     if _may_want_dev(early_config, early_config.known_args_namespace):
-        from fusetty.run import for_pytest
+        from fusetty.testing import relaunch
 
-        for_pytest.relaunch_early(early_config)
+        relaunch.before_conftests(early_config)
     yield
 
 
 def pytest_cmdline_main(config: pytest.Config) -> int | None:
     if not _may_want_dev(config, config.option):
         return None
-    from fusetty.run import for_pytest
+    from fusetty.testing import relaunch
 
-    return for_pytest.relaunch(config)
+    return relaunch.in_a_child(config)
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes(config: pytest.Config, specs: Any) -> None:
     if _may_want_dev(config, config.option):
-        from fusetty.run import for_pytest
+        from fusetty.testing import relaunch
 
-        for_pytest.launch_workers(config, specs)
+        relaunch.launch_workers(config, specs)
 
 
 def _may_want_dev(config: pytest.Config, options: object) -> bool:
@@ -81,48 +82,3 @@ def _earlier_fixtures(config: pytest.Config) -> Iterator[str]:
                 for attribute in ("_fixture_function_marker", "_pytestfixturefunction"):
                     if marker := inspect.getattr_static(value, attribute, None):
                         yield getattr(marker, "name", None) or name
-
-
-@pytest.fixture(scope="session")
-def fusetty_mount() -> Iterator[fusetty.Mount]:
-    """The mount that the other fixtures add their ports to. Each xdist worker has its own."""
-    with fusetty.mount() as mount:
-        yield mount
-
-
-@pytest.fixture
-def serial_pair(
-    request: pytest.FixtureRequest, fusetty_mount: fusetty.Mount
-) -> Iterator[tuple[fusetty.Port, fusetty.Port]]:
-    """Two new serial ports, joined by a null-modem cable."""
-    options = options_of(request.node)
-    one, other = fusetty_mount.add_cable(options.pop("cable", "null-modem"), 2, **options)
-    yield one, other
-    _remove(fusetty_mount, one, other)
-
-
-@pytest.fixture
-def serial_port(
-    request: pytest.FixtureRequest, fusetty_mount: fusetty.Mount
-) -> Iterator[fusetty.Port]:
-    """A new serial port whose far end is the test, or with cable="loopback", a plug."""
-    options = options_of(request.node)
-    if options.pop("cable", None) == "loopback":
-        (port,) = fusetty_mount.add_cable("loopback", **options)
-    else:
-        port = fusetty_mount.add_port(**options)
-    yield port
-    _remove(fusetty_mount, port)
-
-
-@pytest.fixture
-def pty_pair(fusetty_mount: fusetty.Mount) -> Iterator[fusetty.Pty]:
-    """A new pty: `.master` is an open descriptor, and `.path` is the slave."""
-    with fusetty_mount.open_pty() as pty:
-        yield pty
-
-
-def _remove(mount: fusetty.Mount, *ports: fusetty.Port) -> None:
-    for port in ports:
-        with contextlib.suppress(fusetty.Error):  # the test may have removed it
-            mount.remove(port)

@@ -1,7 +1,7 @@
 """Put a real serial port, a TCP socket or a command behind a port, until stopped."""
 
 from fusetty.cli.common import PORT_HELP, Parser, find_port, until_stopped
-from fusetty.client.farends.attach import Attach
+from fusetty.far_ends.attach.attach import Attach
 from fusetty.model.text import printable
 
 

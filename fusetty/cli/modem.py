@@ -4,7 +4,7 @@ Any other number answers and echoes."""
 import contextlib
 
 from fusetty.cli.common import PORT_HELP, Parser, find_port, until_stopped
-from fusetty.client.farends.modem import Modem
+from fusetty.far_ends.modem.modem import Modem
 
 
 def main(arguments: list[str]) -> None:

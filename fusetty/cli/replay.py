@@ -1,7 +1,7 @@
 """Play a recording as a port's far end, and exit when all of it has been played."""
 
 from fusetty.cli.common import PORT_HELP, Parser, find_port, until_stopped
-from fusetty.client.farends.replay import Replay
+from fusetty.far_ends.replay.replay import Replay
 
 _LAST_WORDS = 1.0  # seconds for which --check listens on to a program that keeps the port open
 

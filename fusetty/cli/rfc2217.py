@@ -3,8 +3,8 @@
 import re
 
 from fusetty.cli.common import PORT_HELP, Parser, find_port, until_stopped
-from fusetty.client.farends.rfc2217 import Rfc2217Server
 from fusetty.errors import Error
+from fusetty.far_ends.rfc2217.server import Rfc2217Server
 from fusetty.model.text import quote
 
 

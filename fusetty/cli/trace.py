@@ -11,9 +11,9 @@ from typing import TextIO
 
 from fusetty.cli.common import PORT_HELP, Parser, find_port
 from fusetty.client.port import Trace
-from fusetty.client.traces.dialogue import Dialogue, Line
-from fusetty.client.traces.file import Event, Header, load
 from fusetty.errors import Error
+from fusetty.traces.dialogue import Dialogue, Line
+from fusetty.traces.file import Event, Header, load
 
 VCD_LIMIT = 2_000_000  # events; they are held in memory to be sorted
 
@@ -58,7 +58,7 @@ def main(arguments: list[str]) -> None:
         kept = _copy(events if given.quiet else _printing(events, dialogue), saved, keep=bool(vcd))
         _print(dialogue.flush())
         if vcd:
-            from fusetty.client.traces.vcd import write_vcd  # nothing else needs pyvcd
+            from fusetty.traces.vcd import write_vcd  # nothing else needs pyvcd
 
             write_vcd(header, kept, vcd)
     if len(kept) >= VCD_LIMIT:

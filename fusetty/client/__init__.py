@@ -1,1 +1,1 @@
-"""Code that runs outside the server, and reaches it only through the mount."""
+"""Mount and Port: the API that reaches a server through its mount, and all that they need."""

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from fusetty.client.streams import Trace
-from fusetty.client.traces.file import Event
 from fusetty.errors import Error
 from fusetty.model import abi
 from fusetty.model.text import quote, unknown
+from fusetty.traces.file import Event
 
 __tracebackhide__ = True
 

@@ -6,7 +6,7 @@ import os
 import select
 from pathlib import Path
 
-from fusetty.client.traces.file import Event
+from fusetty.traces.file import Event
 
 _LONGEST_POLL = 2_000_000  # seconds that fit in poll()'s int
 

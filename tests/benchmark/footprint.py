@@ -9,8 +9,8 @@ import time
 from time import perf_counter
 
 import fusetty
-from fusetty.client.recorder import Recorder
 from fusetty.client.servers import server_pid
+from fusetty.testing.recorder import Recorder
 from tests.benchmark.peers import FLAGS, opened
 from tests.benchmark.work import write_all
 from tests.host import cpu_seconds, resident_kib

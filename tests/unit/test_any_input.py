@@ -9,11 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fusetty import Error
-from fusetty.client.farends.replay.cues import Cues
-from fusetty.client.farends.telnet import Telnet
-from fusetty.client.traces.dialogue import lines_of
-from fusetty.client.traces.file import load
-from fusetty.client.traces.vcd import write_vcd
+from fusetty.far_ends.replay.cues import Cues
+from fusetty.far_ends.rfc2217.telnet import Telnet
 from fusetty.host import processes
 from fusetty.model import abi
 from fusetty.model.config.read import read_text
@@ -21,6 +18,9 @@ from fusetty.model.dialects import DIALECTS
 from fusetty.model.dialects.dialect import NEW_PTY
 from fusetty.model.stty.parse import parse
 from fusetty.model.stty.vocabulary import CHARS, COMBINATIONS, MODES
+from fusetty.traces.dialogue import lines_of
+from fusetty.traces.file import load
+from fusetty.traces.vcd import write_vcd
 from fusetty.tty.ioctls.table import TABLE
 from tests.rig import RAW, Rig
 from tests.unit.model.test_config import SAMPLE

@@ -1,0 +1,1 @@
+"""Modem: a Hayes modem. modem.py is the far end, and hayes/ its logic."""

@@ -1,0 +1,1 @@
+"""Replay: playing a recording to a program, and checking what the program sends."""

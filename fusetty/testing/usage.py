@@ -1,0 +1,50 @@
+"""The ports and far ends that one test uses, and what to say of them if it fails."""
+
+import contextlib
+import itertools
+from typing import Any
+
+from fusetty.errors import Error
+from fusetty.far_ends.alarm import FarEndFailed
+from fusetty.far_ends.far_end import FarEnd
+from fusetty.far_ends.responder import Responder
+from fusetty.testing.recorder import Recorder
+
+_BY_PATH = 8  # of a mount's own ports, which a test can use without a Port
+
+
+class Usage:
+    def __init__(self) -> None:
+        self._recorder = Recorder()
+        self._far_ends: dict[FarEnd, int] = {}  # with how much was unmatched before this test
+
+    def note(self, event: str, subject: Any) -> None:
+        """See observers.py."""
+        if event == "port":
+            self._recorder.add(subject)
+        elif event == "mount":
+            for name in itertools.islice(subject._options.config.ports, _BY_PATH):
+                with contextlib.suppress(Error, OSError):  # it has gone
+                    self._recorder.add(subject[name])
+        elif event == "far end":
+            self._recorder.add(subject.port)
+            self._far_ends.setdefault(subject, len(getattr(subject, "_unmatched", ())))
+        elif event == "unmount":
+            self._recorder.collect()
+
+    def far_end_failure(self, raised: BaseException | None) -> BaseException | None:
+        """The exception of a far end whose block has not raised it, and now will not."""
+        failures = [far_end._take_failure() for far_end in list(self._far_ends)]
+        if isinstance(raised, FarEndFailed):
+            return raised.__cause__
+        return next(filter(None, failures), None)
+
+    def reports(self) -> dict[str, str]:
+        unmatched: dict[str, list[bytes]] = {}
+        for far_end, earlier in list(self._far_ends.items()):
+            if isinstance(far_end, Responder) and (requests := far_end._unanswered()[earlier:]):
+                unmatched.setdefault(far_end.port.path, []).extend(requests)
+        return self._recorder.reports(unmatched)
+
+    def close(self) -> None:
+        self._recorder.close()
