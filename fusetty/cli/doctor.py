@@ -20,7 +20,7 @@ from fusetty.model import abi
 from fusetty.model.config.options import Options, absolute
 from fusetty.model.settings import INT
 from fusetty.model.stty.parse import parse
-from fusetty.run import namespace
+from fusetty.run.discovery import namespace
 
 _TCGETS = (
     "import os, sys, termios; termios.tcgetattr(os.open(sys.argv[1], os.O_RDWR | os.O_NOCTTY))"

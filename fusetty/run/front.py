@@ -8,8 +8,8 @@ import signal
 import socket
 
 from fusetty.errors import Error
+from fusetty.run.calls.seccomp import Listener
 from fusetty.run.job import OUR_FAILURE, Job, complain
-from fusetty.run.seccomp import Listener
 from fusetty.run.supervisor import let_go_of_files, supervise
 
 _PASSED_ON = {

@@ -8,15 +8,15 @@ import socket
 from collections.abc import Callable
 
 from fusetty.errors import Error
-from fusetty.run import disguise, pty_ioctls, seccomp
+from fusetty.run.calls import disguise, pty_ioctls, seccomp
+from fusetty.run.calls.sigio import Signallers
+from fusetty.run.calls.syscalls import NUMBERS, this_architecture
+from fusetty.run.calls.watches import Watch, Watches
 from fusetty.run.job import OUR_FAILURE, complain
 from fusetty.run.loop import Loop
-from fusetty.run.sigio import Signallers
-from fusetty.run.syscalls import NUMBERS, this_architecture
 from fusetty.run.tracer.debuggers import Debuggers
 from fusetty.run.tracer.petitions import Petitions
 from fusetty.run.tracer.threads import Tracer
-from fusetty.run.watches import Watch, Watches
 
 
 class Interception:

@@ -14,12 +14,12 @@ from fusetty.client.lender import share_rights
 from fusetty.client.port import Port
 from fusetty.client.servers import server_pid, start_server, stop_server
 from fusetty.errors import Error
+from fusetty.run.calls.syscalls import libc
 from fusetty.run.command import become_command
 from fusetty.run.discovery.view import View
 from fusetty.run.interception import Interception
 from fusetty.run.job import Job
 from fusetty.run.loop import Loop
-from fusetty.run.syscalls import libc
 
 _PR_SET_CHILD_SUBREAPER = 36
 _STALLED = 30  # seconds that output may stand still before we stop waiting for it

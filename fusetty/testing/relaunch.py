@@ -18,7 +18,7 @@ import pytest
 from fusetty.client.popen import launcher_command
 from fusetty.errors import Error
 from fusetty.host import launcher
-from fusetty.run import namespace
+from fusetty.run.discovery import namespace
 
 _LAUNCHER = launcher_command("--no-mount")
 _PROGRAMS = ("/pytest", "/py.test", "/pytest/__main__.py")

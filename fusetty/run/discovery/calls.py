@@ -5,10 +5,9 @@ import os
 import socket
 from functools import partial
 
-from fusetty.run import namespace
-from fusetty.run.discovery import senders, uevents
+from fusetty.run.calls.watches import Argument, Descriptor, Outcome, Request, Watch
+from fusetty.run.discovery import namespace, senders, uevents
 from fusetty.run.discovery.registry import COVERED
-from fusetty.run.watches import Argument, Descriptor, Outcome, Request, Watch
 
 _STATFS_SIZE = 120
 

@@ -5,7 +5,7 @@ import os
 import stat
 from collections.abc import Callable, Iterator
 
-from fusetty.run import namespace
+from fusetty.run.discovery import namespace
 
 Hides = Callable[[str, os.DirEntry[str]], bool]  # given where it would be shown
 

@@ -6,7 +6,7 @@ import stat
 from pathlib import Path
 
 from fusetty.model import device_numbers
-from fusetty.run import namespace
+from fusetty.run.discovery import namespace
 from fusetty.run.discovery.cover import Cover
 
 

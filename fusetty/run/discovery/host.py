@@ -9,8 +9,7 @@ import stat
 import threading
 from pathlib import Path
 
-from fusetty.run import namespace
-from fusetty.run.discovery import uevents
+from fusetty.run.discovery import namespace, uevents
 from fusetty.run.discovery.cover import Cover
 from fusetty.run.discovery.sysfs import CONTROLLER
 

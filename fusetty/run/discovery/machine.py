@@ -6,7 +6,7 @@ import threading
 from collections.abc import Mapping
 from pathlib import Path
 
-from fusetty.run import namespace
+from fusetty.run.discovery import namespace
 from fusetty.run.discovery.adapters import Adapters
 from fusetty.run.discovery.dev import Dev
 from fusetty.run.discovery.host import Host

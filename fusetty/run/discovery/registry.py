@@ -8,8 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from fusetty.run import namespace
-from fusetty.run.discovery import uevents
+from fusetty.run.discovery import namespace, uevents
 from fusetty.run.discovery.cover import Cover, write_new
 from fusetty.run.discovery.dev import Dev
 from fusetty.run.discovery.sysfs import CONTROLLER, Device

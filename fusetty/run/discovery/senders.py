@@ -9,8 +9,8 @@ import resource
 import socket
 import struct
 
+from fusetty.run.calls.watches import Argument, Outcome, Request, Watch
 from fusetty.run.discovery import uevents
-from fusetty.run.watches import Argument, Outcome, Request, Watch
 
 _NUMBERS = range(1016, 1024)  # the last that select() takes
 _MSGHDR = struct.Struct("PIPNPNi")  # name, iov and control, each with its length, and flags

@@ -10,7 +10,7 @@ from pathlib import Path
 from fusetty.errors import Error
 from fusetty.host import launcher, mounts
 from fusetty.host.launcher import Answer
-from fusetty.run import namespace
+from fusetty.run.discovery import namespace
 from fusetty.run.discovery.machine import Machine
 
 

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from fusetty.run import namespace
+from fusetty.run.discovery import namespace
 
 PROTOCOL = 15  # NETLINK_KOBJECT_UEVENT
 FROM_KERNEL, FROM_UDEV = 1, 2  # multicast groups

@@ -7,13 +7,12 @@ import threading
 from pathlib import Path
 
 from fusetty.errors import Error
-from fusetty.run import namespace
-from fusetty.run.discovery import calls
+from fusetty.run.calls.watches import Watch
+from fusetty.run.discovery import calls, namespace
 from fusetty.run.discovery.machine import Machine
 from fusetty.run.discovery.service import Service
 from fusetty.run.discovery.stream import Stream
 from fusetty.run.job import Job, complain
-from fusetty.run.watches import Watch
 
 _UMASK = 0o022
 

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fusetty.host.ptrace import SystemCall
-from fusetty.run import files
+from fusetty.run.calls import files
+from fusetty.run.calls.syscalls import NAMES
+from fusetty.run.calls.watches import Argument, Caller
 from fusetty.run.loop import Loop
-from fusetty.run.syscalls import NAMES
 from fusetty.run.tracer.tracee import Tracee
-from fusetty.run.watches import Argument, Caller
 
 _TIME = struct.Struct("qq")  # a timespec or a timeval
 _IORING_GETEVENTS, _IORING_EXT_ARG = 1, 8

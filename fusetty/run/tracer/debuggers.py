@@ -10,13 +10,13 @@ from pathlib import Path
 
 from fusetty.host import ptrace
 from fusetty.host.ptrace import ERESTARTNOINTR, ERESTARTSYS, Stop
+from fusetty.run.calls.syscalls import NUMBERS
+from fusetty.run.calls.watches import LATER, Argument, Later, Outcome, Request, Watch
 from fusetty.run.loop import Loop
-from fusetty.run.syscalls import NUMBERS
 from fusetty.run.tracer.interruptions import is_on_node
 from fusetty.run.tracer.registers import IS_X86, Registers, call_stop, signals_blocked
 from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.tracee import Puppet, Script
-from fusetty.run.watches import LATER, Argument, Later, Outcome, Request, Watch
 
 _TRACEME, _PEEKUSER, _POKEUSER, _CONT, _SINGLESTEP, _ATTACH, _DETACH = 0, 3, 6, 7, 9, 16, 17
 _SYSCALL, _SEIZE = 24, 0x4206

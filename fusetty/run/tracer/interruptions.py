@@ -4,14 +4,14 @@ import errno
 
 from fusetty.host import ptrace
 from fusetty.host.ptrace import ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, Stop
-from fusetty.run import files
+from fusetty.run.calls import files
+from fusetty.run.calls.syscalls import NAMES
+from fusetty.run.calls.watches import Caller, Watches
 from fusetty.run.loop import Loop
-from fusetty.run.syscalls import NAMES
 from fusetty.run.tracer import transfers
 from fusetty.run.tracer.deadlines import FRAGILE_WAITS, Deadline, deadline_of, enforced
 from fusetty.run.tracer.registers import Registers, call_stop
 from fusetty.run.tracer.tracee import INTERRUPTED, Script, Tracee, leave_alone, without_signal
-from fusetty.run.watches import Caller, Watches
 
 _ON_A_DESCRIPTOR = ("read", "write", "readv", "writev", "preadv2", "pwritev2", "sendfile")
 

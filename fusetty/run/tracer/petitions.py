@@ -13,8 +13,8 @@ import struct
 from functools import partial
 
 from fusetty.host import processes, ptrace
+from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.loop import Loop
-from fusetty.run.syscalls import NUMBERS
 from fusetty.run.tracer.registers import IS_X86
 from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.tracee import Tracee

@@ -7,10 +7,10 @@ import struct
 from collections.abc import Callable, Sequence
 
 from fusetty.host.ptrace import Stop
-from fusetty.run import files
+from fusetty.run.calls import files
+from fusetty.run.calls.watches import Caller, Descriptor, Outcome, Request
 from fusetty.run.tracer.registers import Registers, signals_blocked
 from fusetty.run.tracer.tracee import Puppet, Script, Steps
-from fusetty.run.watches import Caller, Descriptor, Outcome, Request
 
 _MSGHDR = struct.Struct("32xQQ8x")  # control and controllen
 _RIGHTS = struct.Struct("16xi4x")  # a cmsghdr with one descriptor

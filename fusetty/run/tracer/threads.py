@@ -11,15 +11,15 @@ from functools import partial
 
 from fusetty.host import ptrace
 from fusetty.host.ptrace import Stop
-from fusetty.run import disguise
+from fusetty.run.calls import disguise
+from fusetty.run.calls.syscalls import NUMBERS, libc, this_architecture
+from fusetty.run.calls.watches import Argument, Outcome, Request, Watch, Watches
 from fusetty.run.loop import Loop
-from fusetty.run.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.tracer import stopped_calls
 from fusetty.run.tracer.deadlines import FRAGILE_WAITS
 from fusetty.run.tracer.interruptions import mend
 from fusetty.run.tracer.registers import call_stop
 from fusetty.run.tracer.tracee import FOR_GOOD, INTERRUPTED, Tracee
-from fusetty.run.watches import Argument, Outcome, Request, Watch, Watches
 
 _OPTIONS = ptrace.TRACEFORK | ptrace.TRACEVFORK | ptrace.TRACECLONE | ptrace.TRACEEXEC
 _EVENT_EXEC, _SYSCALL, _CLONE_UNTRACED = 4, 24, 0x800000

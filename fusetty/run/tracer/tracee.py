@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from fusetty.host import ptrace
 from fusetty.host.ptrace import ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, Stop, SystemCall
-from fusetty.run.syscalls import NUMBERS
+from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.tracer.registers import IS_X86, Registers, call_stop
 
 Result = TypeVar("Result")

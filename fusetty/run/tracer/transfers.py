@@ -8,12 +8,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fusetty.host.ptrace import Stop, SystemCall
-from fusetty.run import files
-from fusetty.run.syscalls import NAMES, NUMBERS
+from fusetty.run.calls import files
+from fusetty.run.calls.syscalls import NAMES, NUMBERS
+from fusetty.run.calls.watches import Caller
 from fusetty.run.tracer.deadlines import Deadline, socket_option
 from fusetty.run.tracer.registers import Registers, call_stop
 from fusetty.run.tracer.tracee import INTERRUPTED, Script, Tracee, without_signal
-from fusetty.run.watches import Caller
 
 _IOVEC, _MSGHDR = struct.Struct("QQ"), struct.Struct("16xQQ8xQ")  # iov, iovlen, controllen
 _ENDLESS = {os.makedev(1, minor) for minor in (5, 8, 9)}  # zero, random and urandom

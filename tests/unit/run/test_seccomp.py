@@ -3,9 +3,9 @@ import struct
 
 import pytest
 
-from fusetty.run import seccomp
-from fusetty.run.syscalls import ARCHITECTURES
-from fusetty.run.watches import Argument, Watch, Watches
+from fusetty.run.calls import seccomp
+from fusetty.run.calls.syscalls import ARCHITECTURES
+from fusetty.run.calls.watches import Argument, Watch, Watches
 
 WATCHES = [
     Watch("fstat", print),

@@ -10,8 +10,7 @@ import stat
 import subprocess
 from pathlib import Path
 
-from fusetty.run import namespace
-from fusetty.run.discovery import uevents
+from fusetty.run.discovery import namespace, uevents
 
 LINKS = {
     "/dev/arduino": "ttyACM0",

@@ -16,9 +16,9 @@ from fusetty.host import processes
 from fusetty.host.memory import copy_descriptor
 from fusetty.model import abi
 from fusetty.model.settings import INT
-from fusetty.run import files
-from fusetty.run.syscalls import libc
-from fusetty.run.watches import Answerer, Argument, Later, Outcome, Request, Watch
+from fusetty.run.calls import files
+from fusetty.run.calls.syscalls import libc
+from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Request, Watch
 
 _F_SETOWN_EX, _F_GETOWN_EX, _OWNER = 15, 16, struct.Struct("ii")  # its kind and number
 _CLONE_FILES = 0x400

@@ -11,9 +11,9 @@ import struct
 from collections.abc import Sequence
 
 from fusetty.errors import refusal
-from fusetty.run.syscalls import Architecture
-from fusetty.run.syscalls import libc as libc
-from fusetty.run.watches import Descriptor, Outcome, Request, Watch, Watches
+from fusetty.run.calls.syscalls import Architecture
+from fusetty.run.calls.syscalls import libc as libc
+from fusetty.run.calls.watches import Descriptor, Outcome, Request, Watch, Watches
 
 _LOAD, _AND, _IF_EQUAL, _RETURN = 0x20, 0x54, 0x15, 0x06
 _NUMBER_AT, _ARCHITECTURE_AT, _ARGUMENTS_AT = 0, 4, 16

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from fusetty.errors import refusal
 from fusetty.host import mounts
-from fusetty.run.syscalls import libc
-from fusetty.run.watches import Answerer, Later, Request
+from fusetty.run.calls.syscalls import libc
+from fusetty.run.calls.watches import Answerer, Later, Request
 
 AT_FDCWD, AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH = -100, 0x100, 0x1000
 AT_STATX_DONT_SYNC, _BASIC_STATS = 0x4000, 0x7FF

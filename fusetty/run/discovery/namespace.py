@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from fusetty.errors import Error, refusal
-from fusetty.run.syscalls import libc as libc
+from fusetty.run.calls.syscalls import libc as libc
 
 NEW_MOUNTS, NEW_USERS, NEW_NETWORK = 0x20000, 0x10000000, 0x40000000
 READ_ONLY, NO_SET_ID, NO_DEVICES, REMOUNT, BIND = 1, 2, 4, 0x20, 0x1000

@@ -9,8 +9,8 @@ from functools import partial
 
 from fusetty.model import abi
 from fusetty.model.settings import INT
-from fusetty.run import files
-from fusetty.run.watches import Argument, Descriptor, Later, Outcome, Request, Watch
+from fusetty.run.calls import files
+from fusetty.run.calls.watches import Argument, Descriptor, Later, Outcome, Request, Watch
 
 _HOSTS_PTMX = b"/dev/.host/dev/ptmx"  # where the private /dev of a user who is not root has it
 

@@ -1,0 +1,1 @@
+"""The system calls that the launcher watches: the filter that picks them, and our answers."""
