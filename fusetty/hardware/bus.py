@@ -78,5 +78,5 @@ class Bus(DataLine):
     def _count_collisions(self, colliding: set[Uart]) -> None:
         for port in colliding - self._colliding:
             port.counters["collisions"] += 1
-            port.tracer.emit("error", kind="collision", count=1)
+            port.trace.emit("error", kind="collision", count=1)
         self._colliding = colliding

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from fusetty.engine.clock import Clock, Timer
-from fusetty.engine.tracer import Tracer
+from fusetty.engine.trace_source import TraceSource
 from fusetty.hardware.bulk_sampling import Run
 from fusetty.hardware.noise import Noise
 from fusetty.hardware.receiver import Sink
@@ -29,13 +29,13 @@ class RxFifo:
     def __init__(
         self,
         clock: Clock,
-        tracer: Tracer,
+        trace: TraceSource,
         counters: dict[str, int],
         framing: Framing,
         chip: Chip,
         paced: bool,
     ) -> None:
-        self._tracer, self._counters, self._paced = tracer, counters, paced
+        self._trace, self._counters, self._paced = trace, counters, paced
         self.framing, self._chip, self._latency_timer = framing, chip, chip.latency_timer
         self.diverted_to: Sink | None = None  # a far end that stands in for the driver
         self._held = bytearray()
@@ -63,8 +63,8 @@ class RxFifo:
             self._damage(self._noise, time, data)
             return
         self._counters["rx"] += len(data)
-        if self._tracer.listeners:
-            self._tracer.emit("rx", time, data=data.hex(), format=str(self.framing))
+        if self._trace.listeners:
+            self._trace.emit("rx", time, data=data.hex(), format=str(self.framing))
         if self.diverted_to:
             self.diverted_to.received(time, data)
         elif self._holds and (self._latency or self.framing.baud >= self._chip.rx_packet_from):
@@ -85,14 +85,14 @@ class RxFifo:
                 self.received(time + index * step, run, through_noise=False)
         if survivors < len(data):
             self._counters["dropped"] += len(data) - survivors
-            self._tracer.emit("error", time, kind="dropped", count=len(data) - survivors)
+            self._trace.emit("error", time, kind="dropped", count=len(data) - survivors)
 
     def received_error(self, time: float, error: LineError, byte: int) -> None:
         self.release()
         self._counters["rx"] += 1
         self._counters[error.value] += 1
-        if self._tracer.listeners:
-            self._tracer.emit(
+        if self._trace.listeners:
+            self._trace.emit(
                 "error", time, kind=error.value, data=f"{byte:02x}", format=str(self.framing)
             )
         if self.diverted_to:
@@ -101,7 +101,7 @@ class RxFifo:
             self.overflowed("buffer_overrun", 1)
 
     def received_run(self, run: Run) -> bool:
-        if self._noise or self._tracer.listeners or self.diverted_to:
+        if self._noise or self._trace.listeners or self.diverted_to:
             return False
         self.release()
         self._counters["rx"] += len(run.data)
@@ -114,7 +114,7 @@ class RxFifo:
 
     def overflowed(self, kind: str, count: int) -> None:
         self._counters[kind] += count
-        self._tracer.emit("error", kind=kind, count=count)
+        self._trace.emit("error", kind=kind, count=count)
 
     def release(self, keep: int = 0) -> None:
         """Pass on what the latency timer holds, but for the last `keep` bytes."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from fusetty.engine.calls import nothing
 from fusetty.engine.clock import Clock
-from fusetty.engine.tracer import Tracer
+from fusetty.engine.trace_source import TraceSource
 from fusetty.hardware.data_line import DataLine
 from fusetty.hardware.loopback import Loopback
 from fusetty.hardware.paced import PacedTransmitter
@@ -25,11 +25,11 @@ COUNTERS = (
 
 
 class Uart:
-    def __init__(self, clock: Clock, tracer: Tracer, paced: bool, chip: Chip) -> None:
-        self.clock, self.tracer, self.paced, self.chip = clock, tracer, paced, chip
+    def __init__(self, clock: Clock, trace: TraceSource, paced: bool, chip: Chip) -> None:
+        self.clock, self.trace, self.paced, self.chip = clock, trace, paced, chip
         self.counters = dict.fromkeys(COUNTERS, 0)
         framing, kind = Framing(9600), PacedTransmitter if paced else UnpacedTransmitter
-        self.rx_fifo = RxFifo(clock, tracer, self.counters, framing, chip, paced)
+        self.rx_fifo = RxFifo(clock, trace, self.counters, framing, chip, paced)
         self.transmitter = kind(clock, framing, chip)
         self.transmitter.on_sent = self._sent
         self.transmitter.on_phase = self._drive_outputs
@@ -41,7 +41,7 @@ class Uart:
         self.injector = kind(clock, framing, Chip(chip.has_wire))
         self._injected = Receiver(self.rx_fifo, framing, chip.has_wire)
         self.injector.line.listeners.append(self._injected)
-        self.transmitter.timekeeper = self.timekeeper = Timekeeper(tracer, self.counters)
+        self.transmitter.timekeeper = self.timekeeper = Timekeeper(trace, self.counters)
         for sender in (self.transmitter, self.injector):
             sender.line.on_late.append(self.timekeeper.late)
         self.far_framing: Framing | None = None  # the injector's, unless it follows ours
@@ -122,7 +122,7 @@ class Uart:
 
     def set_break(self, on: bool) -> None:
         if on != bool(self.transmitter.breaking):
-            self.tracer.emit("break", value=int(on))
+            self.trace.emit("break", value=int(on))
             self.transmitter.set_break(on)
 
     def set_rs485(self, rs485: Rs485) -> None:
@@ -191,7 +191,7 @@ class Uart:
         changed = self._differing(levels)
         for name in changed:
             self.lines[name] = levels[name]
-            self.tracer.emit(name, value=int(levels[name]))
+            self.trace.emit(name, value=int(levels[name]))
         return changed
 
     def _apply_flow(self) -> None:
@@ -200,8 +200,8 @@ class Uart:
 
     def _sent(self, time: float, framing: Framing, data: bytes) -> None:
         self.counters["tx"] += len(data)
-        if self.tracer.listeners:
-            self.tracer.emit("tx", time, data=data.hex(), format=str(framing))
+        if self.trace.listeners:
+            self.trace.emit("tx", time, data=data.hex(), format=str(framing))
         if self.loopback:
             return
         if self.untimed_far_end:

@@ -95,7 +95,7 @@ class Lifecycle:
         finally:
             self._opens_waiting -= 1
             self._notice_unused()
-        terminal.tracer.emit("open", pid=call.pid)
+        terminal.trace.emit("open", pid=call.pid)
         if terminal.managed is terminal:
             terminal.jobs.offer(call.pid, opening)
         return descriptor
@@ -104,7 +104,7 @@ class Lifecycle:
         self.dead_descriptors.discard(descriptor)
         if descriptor in self.descriptors:
             del self.descriptors[descriptor]
-            self.terminal.tracer.emit("close", pid=descriptor.pid)
+            self.terminal.trace.emit("close", pid=descriptor.pid)
         self._notice_unused()
 
     def _notice_unused(self) -> None:
@@ -147,7 +147,7 @@ class Lifecycle:
     def _cut_off(self) -> None:
         """Kill every descriptor, and end every call that waits."""
         terminal = self.terminal
-        terminal.tracer.emit("hangup")
+        terminal.trace.emit("hangup")
         terminal.exclusive = False
         for descriptor in self.descriptors:
             descriptor.dead = True

@@ -4,7 +4,7 @@ import errno
 from collections.abc import Callable
 
 from fusetty.engine.calls import Call, Opening
-from fusetty.engine.tracer import Tracer
+from fusetty.engine.trace_source import TraceSource
 from fusetty.errors import refusal
 from fusetty.model.dialects import LINUX
 from fusetty.model.dialects.dialect import NEW_PTY, Dialect
@@ -81,9 +81,9 @@ class Slave(Lifecycle):
 class Master(Lifecycle):
     def __init__(self, system: System, dialect: Dialect, defaults: Settings) -> None:
         self.end, slave_end = PtyEnd.pair()
-        tracer = Tracer(system.clock)
-        master = Terminal(system, self.end, LINUX, _RAW, tracer)
-        master.managed = Terminal(system, slave_end, dialect, defaults, tracer)
+        trace = TraceSource(system.clock)
+        master = Terminal(system, self.end, LINUX, _RAW, trace)
+        master.managed = Terminal(system, slave_end, dialect, defaults, trace)
         super().__init__(master)
         self.slave = Slave(master.managed, master, self.end)
         self.on_gone: list[Callable[[], object]] = []

@@ -3,7 +3,7 @@
 import errno
 from typing import NamedTuple
 
-from fusetty.engine.tracer import Tracer
+from fusetty.engine.trace_source import TraceSource
 from fusetty.errors import refusal
 
 
@@ -19,9 +19,9 @@ class Refusal(NamedTuple):
 class Refusals(dict[str | int, Refusal]):
     """By "open", "read", "write", or an ioctl's number."""
 
-    def __init__(self, tracer: Tracer) -> None:
+    def __init__(self, trace: TraceSource) -> None:
         super().__init__()
-        self._tracer = tracer
+        self._trace = trace
 
     def check(self, call: str | int) -> None:
         if not (found := self.get(call)):
@@ -30,5 +30,5 @@ class Refusals(dict[str | int, Refusal]):
             del self[call]
         elif found.times:
             self[call] = found._replace(times=found.times - 1)
-        self._tracer.emit("refused", call=found.name, errno=errno.errorcode[found.code])
+        self._trace.emit("refused", call=found.name, errno=errno.errorcode[found.code])
         raise refusal(found.code)

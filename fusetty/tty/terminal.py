@@ -9,7 +9,7 @@ import signal
 from collections.abc import Callable
 
 from fusetty.engine.calls import Source, nothing
-from fusetty.engine.tracer import Tracer
+from fusetty.engine.trace_source import TraceSource
 from fusetty.engine.waits import Waits
 from fusetty.model.dialects.dialect import Dialect
 from fusetty.model.settings import Settings
@@ -26,11 +26,16 @@ from fusetty.tty.system import System
 
 class Terminal(Source):
     def __init__(
-        self, system: System, driver: Driver, dialect: Dialect, defaults: Settings, tracer: Tracer
+        self,
+        system: System,
+        driver: Driver,
+        dialect: Dialect,
+        defaults: Settings,
+        trace: TraceSource,
     ) -> None:
         super().__init__()
         self.clock, self.redirect = system.clock, system.redirect
-        self.driver, self.dialect, self.tracer = driver, dialect, tracer
+        self.driver, self.dialect, self.trace = driver, dialect, trace
         self.managed = self  # whose settings and session its ioctls mean: a master's is its slave
         self.defaults = driver.accept(defaults)
         self.locked = Settings()  # the bits that TIOCSLCKTRMIOS has frozen
@@ -40,7 +45,7 @@ class Terminal(Source):
         self.never_blocks = False  # FIOSNBIO
         self.hang_up: Callable[[], object] = nothing  # its Lifecycle's
         self.jobs = Jobs(dialect, system.sessions)
-        self.refusals = Refusals(tracer)
+        self.refusals = Refusals(trace)
         self.waits = Waits()  # the opens and ioctls that wait for output, lines or time
         self._discipline = discipline = Discipline(dialect, self.defaults)
         self._when_drained: Callable[[], object] | None = None
@@ -70,8 +75,8 @@ class Terminal(Source):
             self.input.flush(self.dialect.tcsaflush_spares_unprocessed)
         self._discipline.configure(settings)
         self.driver.configure(settings)
-        if self.tracer.listeners and settings != old:
-            self.tracer.emit("settings", value=describe_briefly(settings))
+        if self.trace.listeners and settings != old:
+            self.trace.emit("settings", value=describe_briefly(settings))
         self.input.configure()
         self.wake()
 

@@ -1,6 +1,6 @@
 """A console, with its control files."""
 
-from fusetty.engine.tracer import Tracer
+from fusetty.engine.trace_source import TraceSource
 from fusetty.model import device_numbers
 from fusetty.model.config.schema import CONSOLES, DeviceConfig
 from fusetty.model.dialects.dialect import Dialect
@@ -17,10 +17,10 @@ from fusetty.tty.system import System
 
 class Console(Controlled):
     def __init__(self, name: str, config: DeviceConfig, system: System, dialect: Dialect) -> None:
-        self.driver = driver = ConsoleDriver(Tracer(system.clock))
+        self.driver = driver = ConsoleDriver(TraceSource(system.clock))
         defaults = dialect.pty_defaults
         terminal = make_terminal(
-            system, driver, dialect, defaults, config, driver.tracer, USUAL_SIZE
+            system, driver, dialect, defaults, config, driver.trace, USUAL_SIZE
         )
         number = CONSOLES.index(name)
         terminal.rdev = device_numbers.virtual_console(number) if number else device_numbers.CONSOLE

@@ -21,7 +21,7 @@ class Controlled:
         self.name, self.far_side, self.wiring = name, far_side, wiring
         self.lifecycle, self.wire = far_side.lifecycle, far_side.wire
         self.terminal = self.lifecycle.terminal
-        self.trace = TraceDevice(self.terminal.tracer)
+        self.trace = TraceDevice(self.terminal.trace)
         self.events = Events(self.terminal.clock.run_queue)
         self.directory = Directory(0o700)
         self.directory.children |= {

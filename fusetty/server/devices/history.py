@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 
 from fusetty.engine.calls import READABLE, Call, Handle, Source
-from fusetty.engine.tracer import Event
+from fusetty.engine.trace_source import Event
 
 KEPT = 1 << 20  # bytes of memory, roughly
 _EVENT_SIZE = 320

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from fusetty.engine.tracer import Event
+from fusetty.engine.trace_source import Event
 from fusetty.model.framing import Framing
 
 _HARMLESS = 0.02  # a speed may be off by this much, as a real divisor leaves it

@@ -4,7 +4,7 @@ import re
 from dataclasses import asdict
 from functools import partial
 
-from fusetty.engine.tracer import Tracer
+from fusetty.engine.trace_source import TraceSource
 from fusetty.errors import Error
 from fusetty.hardware.uart import Uart
 from fusetty.model import abi
@@ -40,11 +40,11 @@ class SerialPort(Controlled):
         dialect = self._config.dialect or config.dialect or LINUX
         on_cable = cable.ports if cable else (name,)
         paced = config.pacing and all(config.adapter_of(port).chip.has_wire for port in on_cable)
-        self.uart = uart = Uart(system.clock, Tracer(system.clock), paced, self._adapter.chip)
+        self.uart = uart = Uart(system.clock, TraceSource(system.clock), paced, self._adapter.chip)
         uart.rx_fifo.set_faults(self._config.faults)
         self._driver = SerialDriver(uart, dialect, self._config.rs485, self._adapter)
         defaults = dialect.serial_defaults
-        terminal = make_terminal(system, self._driver, dialect, defaults, self._config, uart.tracer)
+        terminal = make_terminal(system, self._driver, dialect, defaults, self._config, uart.trace)
         wire = Wire(uart.injector, KEPT_LIMIT_CABLED if cable else KEPT_LIMIT)
         wiring = cable.describe(name) if cable else f"far end is ctl/{name}/"
         super().__init__(name, SerialFarSide(name, Lifecycle(terminal), wire, uart), wiring)
@@ -86,7 +86,7 @@ class SerialPort(Controlled):
     def unplug(self) -> None:
         if self.lifecycle.present:
             self._deliver_what_has_arrived()
-            self.uart.tracer.emit("unplug")
+            self.uart.trace.emit("unplug")
             self.uart.transmitter.discard()
             self._driver.begin_unplug()
             self.lifecycle.unplug()
@@ -102,7 +102,7 @@ class SerialPort(Controlled):
 
         def plug() -> None:
             if not self.lifecycle.present:
-                self.uart.tracer.emit("plug")
+                self.uart.trace.emit("plug")
                 self._driver.plug()
                 self.lifecycle.plug()
                 self._appear(usb)

@@ -1,6 +1,6 @@
 """Giving a terminal the settings that the config asks for."""
 
-from fusetty.engine.tracer import Tracer
+from fusetty.engine.trace_source import TraceSource
 from fusetty.model.config.schema import DeviceConfig
 from fusetty.model.dialects.dialect import Dialect
 from fusetty.model.settings import WINSIZE, Settings
@@ -25,10 +25,10 @@ def make_terminal(
     dialect: Dialect,
     defaults: Settings,
     config: DeviceConfig,
-    tracer: Tracer,
+    trace: TraceSource,
     size: tuple[int, int] = (0, 0),
 ) -> Terminal:
     settings, window = initial_state(defaults, config, *size)
-    terminal = Terminal(system, driver, dialect, settings, tracer)
+    terminal = Terminal(system, driver, dialect, settings, trace)
     terminal.window = terminal.default_window = window
     return terminal

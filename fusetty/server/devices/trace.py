@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Iterable
 
 from fusetty.engine.calls import Call, Handle, Opening
-from fusetty.engine.tracer import Event, Tracer
+from fusetty.engine.trace_source import Event, TraceSource
 from fusetty.errors import refusal
 from fusetty.model.framing import Framing
 from fusetty.server.devices.history import History
@@ -17,8 +17,8 @@ READER_LIMIT = 16
 
 
 class TraceDevice:
-    def __init__(self, tracer: Tracer) -> None:
-        self.tracer = tracer
+    def __init__(self, source: TraceSource) -> None:
+        self.source = source
         self.history = _Histories(self)
         # Who is at the other end of the wire now, and in what format.
         self.other_formats: Callable[[], Iterable[tuple[str, Framing]]] = tuple
@@ -31,14 +31,14 @@ class TraceDevice:
         if sum(type(other) is type(reader) for other in self._readers) >= READER_LIMIT:
             raise refusal(errno.EBUSY)
         if not self._readers:
-            self.tracer.listeners.append(self._tell)
+            self.source.listeners.append(self._tell)
         self._readers[reader] = Mismatches()
         return reader
 
     def leave(self, reader: "_Reader | History") -> None:
         del self._readers[reader]
         if not self._readers:
-            self.tracer.listeners.remove(self._tell)
+            self.source.listeners.remove(self._tell)
 
     def end(self) -> None:
         for reader in self._readers:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from fusetty.engine.calls import nothing
-from fusetty.engine.tracer import Tracer
+from fusetty.engine.trace_source import TraceSource
 from fusetty.tty.drivers.driver import Driver
 
 UNDRAWN_LIMIT = 128 * 1024  # writers wait for the screen beyond this
@@ -24,16 +24,16 @@ class Keyboard:
 
     def write(self, data: bytes) -> int:
         typed, console = data[: self.room()], self._console
-        if typed and console.tracer.listeners:
-            console.tracer.emit("rx", data=typed.hex())
+        if typed and console.trace.listeners:
+            console.trace.emit("rx", data=typed.hex())
         return console.input.receive(typed) if typed else 0
 
 
 class ConsoleDriver(Driver):
     kind = "console"
 
-    def __init__(self, tracer: Tracer) -> None:
-        self.tracer = tracer
+    def __init__(self, trace: TraceSource) -> None:
+        self.trace = trace
         self.keyboard = Keyboard(self)
         self.undrawn = bytearray()
         self.on_output: list[Callable[[bytes], object]] = []  # what programs write
@@ -53,8 +53,8 @@ class ConsoleDriver(Driver):
 
     def show(self, data: bytes) -> None:
         self.undrawn += data
-        if self.tracer.listeners:
-            self.tracer.emit("tx", data=data.hex())
+        if self.trace.listeners:
+            self.trace.emit("tx", data=data.hex())
         for listener in self.on_shown:
             listener(data)
 

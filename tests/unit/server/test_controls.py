@@ -135,7 +135,7 @@ def test_with_no_reader_no_data_is_traced(rig):
     rig.open("ctl/tty00/trace").close()
     one, other = rig.pair()
     for name in ("tty00", "tty01"):
-        rig.filesystem.ports[name].uart.tracer.emit = None
+        rig.filesystem.ports[name].uart.trace.emit = None
     one.write(b"x")
     rig.advance(1)
     assert other.drain() == b"x"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import islice
 
-from fusetty.engine.tracer import Event as TraceEvent
+from fusetty.engine.trace_source import Event as TraceEvent
 from fusetty.engine.waits import Condition
 from fusetty.errors import Error
 from fusetty.hardware.far_receiver import FarReceiver
@@ -122,7 +122,7 @@ class SerialFarSide(FarSide):
         if framing != self.uart.far_framing:
             self.sync()
             self.uart.set_far_framing(framing)
-            self.uart.tracer.emit("format", value=str(framing or "auto"))
+            self.uart.trace.emit("format", value=str(framing or "auto"))
             (self._stand_in or self.receiver).configure()
 
     def _set_line(self, name: str, level: bool | None) -> None:
@@ -195,7 +195,7 @@ class SerialFarSide(FarSide):
 
     def _listen_across(self, on: bool) -> None:
         for side in self.across:
-            observers, listeners = side.lifecycle.observers, side.uart.tracer.listeners
+            observers, listeners = side.lifecycle.observers, side.uart.trace.listeners
             (observers.append if on else observers.remove)(self._life_changed_across)
             (listeners.append if on else listeners.remove)(self._traced_program)
 

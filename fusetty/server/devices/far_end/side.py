@@ -4,7 +4,7 @@ import errno
 import sys
 
 from fusetty.engine.calls import Call, Opening
-from fusetty.engine.tracer import Event as TraceEvent
+from fusetty.engine.trace_source import Event as TraceEvent
 from fusetty.engine.waits import Condition
 from fusetty.errors import refusal
 from fusetty.model.framing import Framing, LineError
@@ -105,7 +105,7 @@ class FarSide:
             self._disconnect_last()
 
     def _listen(self, on: bool) -> None:
-        observers, listeners = self.lifecycle.observers, self.lifecycle.terminal.tracer.listeners
+        observers, listeners = self.lifecycle.observers, self.lifecycle.terminal.trace.listeners
         (observers.append if on else observers.remove)(self._life_changed)
         (listeners.append if on else listeners.remove)(self._traced)
 

@@ -7,7 +7,7 @@ from fusetty.engine.clock import Clock
 Event = dict[str, object]
 
 
-class Tracer:
+class TraceSource:
     """Hot paths test `listeners` first, so that tracing costs nothing with no reader."""
 
     def __init__(self, clock: Clock) -> None:
