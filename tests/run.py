@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Install what the tests need, and run them. Arguments go to pytest."""
+"""Install what the tests need, and run them on every core. Arguments go to pytest."""
 
 import glob
 import os
@@ -50,4 +50,5 @@ def is_installed(name):
 if __name__ == "__main__":
     mount.prepare("test", [package for name, package in PACKAGES.items() if not is_installed(name)])
     os.chdir(mount.ROOT)
-    os.execv(mount.PYTHON, [mount.PYTHON, "-m", "pytest", *sys.argv[1:]])
+    on_every_core = ["--numprocesses=auto", "--dist=worksteal"]
+    os.execv(mount.PYTHON, [mount.PYTHON, "-m", "pytest", *on_every_core, *sys.argv[1:]])
