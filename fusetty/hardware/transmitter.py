@@ -47,7 +47,7 @@ class Transmitter(ABC):
         self._urgent = b""  # XON or XOFF, which jumps the queue
         self._stopped = False
         self._clear_to_send = True
-        self._held_by: set[object] = set()  # far ends that cannot keep up
+        self._held_by: set[object] = set()  # a stall, or far ends that cannot keep up
         self._phase_ends = math.inf
 
     @abstractmethod

@@ -34,7 +34,7 @@ class Uart:
         self.transmitter.on_sent = self._sent
         self.transmitter.on_phase = self._drive_outputs
         self.receiver = Receiver(self.rx_fifo, framing, chip.has_wire)
-        self.listening = False
+        self.listening = self.is_stalled = False
         self.cable: DataLine | None = None  # the line that the receiver is on
 
         # ctl/NAME/wire: it has a line of its own, so it never collides with the cable.
@@ -124,6 +124,13 @@ class Uart:
         if on != bool(self.transmitter.breaking):
             self.trace.emit("break", value=int(on))
             self.transmitter.set_break(on)
+
+    def set_stalled(self, on: bool) -> None:
+        """A stalled device takes no data, so output piles up in the chip and the driver."""
+        if on != self.is_stalled:
+            self.is_stalled = on
+            self.trace.emit("stall" if on else "resume")
+            self.transmitter.hold(self, on)
 
     def set_rs485(self, rs485: Rs485) -> None:
         self.rs485, transmitter = rs485, self.transmitter

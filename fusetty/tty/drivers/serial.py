@@ -70,6 +70,7 @@ class SerialDriver(Driver):
 
     def unplug(self) -> None:
         self._set_spare_bits(0)
+        self.uart.set_stalled(False)
         self.uart.set_rs485(Rs485())
         self.uart.set_outputs(dtr=False, rts=False)
 
