@@ -8,4 +8,12 @@ class Error(Exception):
 
 
 def refusal(code: int) -> OSError:
+    """The OSError for an errno, of the subclass that Python would raise."""
     return OSError(code, os.strerror(code))
+
+
+def first_cause(error: BaseException) -> BaseException:
+    """The first exception in a group, however deep. A group's own message names no cause."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return error

@@ -11,6 +11,7 @@ from pathlib import Path
 from fusetty.errors import Error
 from fusetty.host import mounts
 from fusetty.host.children import python_module
+from fusetty.host.pidfd import pidfd_open
 from fusetty.model.config.options import Options, PathLike, absolute
 
 _PATIENCE = 30  # seconds
@@ -71,7 +72,7 @@ def unmount(directory: Path) -> None:
             f"fusetty is not mounted on {directory}; 'mount -t fuse.fusetty' lists where it is"
         )
     with contextlib.suppress(OSError):  # a dead server, or another user's
-        server = os.pidfd_open(server_pid(directory))
+        server = pidfd_open(server_pid(directory))
         try:
             with contextlib.suppress(OSError):
                 (directory / "ctl/.stop").write_text("1")

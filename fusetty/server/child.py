@@ -9,6 +9,7 @@ import os
 import pickle
 import sys
 
+from fusetty.errors import Error
 from fusetty.model.config.options import Options
 from fusetty.server import serve
 
@@ -22,12 +23,17 @@ def _report(line: str) -> None:
     os.close(nowhere)
 
 
+def _unexpected(error: Exception) -> str:
+    return f"the server failed: {type(error).__name__}: {error}; try 'fusetty doctor'"
+
+
 def main() -> None:
     options: Options = pickle.load(sys.stdin.buffer)
     try:
         serve(options, lambda: _report(""))
     except Exception as error:
-        _report(str(error) or repr(error))
+        cause = str(error) if isinstance(error, Error) else _unexpected(error)
+        _report(" ".join(cause.splitlines()))
         sys.exit(1)
     finally:
         if options.temporary:

@@ -13,8 +13,9 @@ import pyfuse3
 import trio
 
 from fusetty.engine.clock import Clock
-from fusetty.errors import Error
+from fusetty.errors import Error, first_cause
 from fusetty.host import mounts, processes
+from fusetty.host.pidfd import pidfd_open
 from fusetty.model.config.options import Options
 from fusetty.server.devices.filesystem import Filesystem
 from fusetty.server.devices.log import LogFile
@@ -31,12 +32,16 @@ _GOODBYE = 0.05  # seconds in which clients can still see the hangup, before the
 
 
 def serve(options: Options, on_ready: Callable[[], object]) -> None:
+    """Mount, and serve until told to stop. A task's failure is raised as itself, in no group."""
     mounts.prepare(options.directory)
     log_file = LogFile(options.log_file) if options.log_file else None
     # Each session that has one of our terminals costs a descriptor.
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
-    trio.run(_serve, options, Filesystem(options.config, Clock(), log_file), on_ready)
+    try:
+        trio.run(_serve, options, Filesystem(options.config, Clock(), log_file), on_ready)
+    except BaseExceptionGroup as group:
+        raise first_cause(group) from None
 
 
 async def _serve(options: Options, filesystem: Filesystem, on_ready: Callable[[], object]) -> None:
@@ -122,7 +127,7 @@ class Server:
             await trio.sleep_forever()
         else:
             with contextlib.suppress(ProcessLookupError):
-                await trio.lowlevel.wait_readable(os.pidfd_open(self._options.owner))
+                await trio.lowlevel.wait_readable(pidfd_open(self._options.owner))
 
     async def _relay_replies(self) -> None:
         while True:

@@ -9,6 +9,7 @@ from typing import Protocol
 
 from fusetty.engine.calls import Device
 from fusetty.host import processes
+from fusetty.host.pidfd import pidfd_open
 
 
 class Controlling(Protocol):
@@ -41,7 +42,7 @@ class Sessions:
 
     def attach(self, number: int, jobs: Controlling) -> None:
         if number not in self._sessions:
-            self._sessions[number] = _Session(os.pidfd_open(number))
+            self._sessions[number] = _Session(pidfd_open(number))
             self._exits.register(self._sessions[number].leader, select.EPOLLIN)
         self._sessions[number].jobs, self._sessions[number].hung_up_group = jobs, None
 
