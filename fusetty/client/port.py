@@ -176,6 +176,17 @@ class Port:
     def hangup(self) -> None:
         self._write("event", "hangup")
 
+    def stall(self) -> None:
+        """Stop taking data, as a device that has hung does, until `resume` or an unplug.
+
+        Writes fill the driver's buffers and then block, as `tcdrain` does. Input still flows.
+        """
+        self._write("event", "stall")
+
+    def resume(self) -> None:
+        """End a `stall`. What the program's driver still holds is then sent."""
+        self._write("event", "resume")
+
     def unplug(self) -> None:
         self._write("event", "unplug")
 

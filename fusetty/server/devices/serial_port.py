@@ -68,6 +68,7 @@ class SerialPort(Controlled):
         return super().status() | {
             "lines": {name: int(level) for name, level in self.uart.lines.items()},
             "forced": sorted(self.uart.forced),
+            "stalled": self.uart.is_stalled,
             "faults": asdict(self.uart.rx_fifo.faults),
             "far_faults": {k: v for k, v in asdict(far_faults).items() if k != "latency"},
             "format": self._format(),
@@ -141,6 +142,8 @@ class SerialPort(Controlled):
         events.add("hangup", self._hang_up)
         events.add("break", partial(inject, LineError.BREAK, 0))
         events.add("overrun", partial(self.uart.rx_fifo.overflowed, "overrun", 1))
+        events.add("stall", partial(self.uart.set_stalled, True))
+        events.add("resume", partial(self.uart.set_stalled, False))
         events.add("unplug", self.unplug)
         events.add_with_pairs("plug", self._prepare_plug)
         for error in (LineError.PARITY, LineError.FRAMING):
