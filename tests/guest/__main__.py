@@ -14,6 +14,7 @@ import sys
 from pathlib import Path
 
 from tests.guest import machine
+from tests.guest.debian import KERNELS
 
 
 def pytest_command(arguments):
@@ -42,7 +43,9 @@ parser = argparse.ArgumentParser(
 )
 parser.add_argument("--sh", metavar="SCRIPT", help="run this in bash, and not pytest")
 parser.add_argument("--root", action="store_true", help="be root there")
-parser.add_argument("--kernel", metavar="DEB", help="boot the kernel in this Debian package")
+parser.add_argument(
+    "--kernel", default="default", help="boot the 'newest' of Debian's kernels, or a .deb file's"
+)
 parser.add_argument("--seconds", type=int, default=3600, help="stop the guest after this long")
 given, rest = parser.parse_known_args()
 if given.sh and rest:
@@ -52,6 +55,6 @@ sys.exit(
         ["bash", "-c", given.sh] if given.sh else pytest_command(rest),
         as_root=given.root,
         seconds=given.seconds,
-        kernel_package=given.kernel and Path(given.kernel).resolve(),
+        kernel=given.kernel if given.kernel in KERNELS else Path(given.kernel).resolve(),
     )
 )

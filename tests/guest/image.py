@@ -5,22 +5,24 @@ import hashlib
 import lzma
 import os
 import shutil
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
+
+from tests.guest import debian
+from tests.guest.debian import run
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "fusetty-guest")
 INIT = Path(__file__).with_name("init")
 MODULES = (
     *("virtio_pci", "9pnet_virtio", "9p", "overlay", "fuse"),
     *("xhci_pci", "ftdi_sio", "dummy_hcd", "usb_f_acm", "g_serial", "cdc_acm"),
+    *("libcomposite", "usb_f_fs", "usb_f_serial", "cp210x", "ch341", "pl2303", "option"),
 )
 
 
-def image(kernel_package=None):
-    """A directory with `kernel` and `initrd`, from a .deb file or else from Debian's archive."""
-    recipe = INIT.read_bytes() + repr((MODULES, kernel_package)).encode()
+def image(kernel="default"):
+    """A directory with `kernel` and `initrd`. `kernel` is "default", "newest", or a .deb's Path."""
+    recipe = INIT.read_bytes() + repr((MODULES, kernel)).encode()
     directory = CACHE / hashlib.sha256(recipe).hexdigest()[:12]
     CACHE.mkdir(parents=True, exist_ok=True)
     with open(CACHE / "lock", "w") as lock:
@@ -28,19 +30,17 @@ def image(kernel_package=None):
         if not directory.exists():
             print(f"guest: building a kernel image in {directory}", flush=True)
             with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
-                _build(Path(scratch), kernel_package).rename(directory)
+                _build(Path(scratch), kernel).rename(directory)
     return directory
 
 
-def _build(scratch, kernel_package):
+def _build(scratch, kernel):
     unpacked, root, built = scratch / "unpacked", scratch / "root", scratch / "built"
     for directory in (unpacked, root / "bin", root / "modules", built):
         directory.mkdir(parents=True)
-    _download(scratch, with_kernel=not kernel_package)
-    for package in filter(None, [*scratch.glob("*.deb"), kernel_package]):
-        _run("dpkg-deb", "-x", package, unpacked)
-    (kernel,) = unpacked.glob("boot/vmlinuz-*")
-    shutil.copy(kernel, built / "kernel")
+    for package in debian.packages(kernel, CACHE / "packages"):
+        run("dpkg-deb", "-x", package, unpacked)
+    shutil.copy(next(filter(Path.is_file, unpacked.glob("**/vmlinuz*"))), built / "kernel")
     shutil.copy(next(unpacked.glob("**/bin/busybox")), root / "bin")
     shutil.copy(INIT, root)
     for number, module in enumerate(_modules(unpacked)):
@@ -48,34 +48,15 @@ def _build(scratch, kernel_package):
             lzma.decompress(module.read_bytes()) if module.suffix == ".xz" else module.read_bytes()
         )
         (root / "modules" / f"{number:03}-{module.stem}").write_bytes(code)
-    _run("sh", "-c", "find . | bin/busybox cpio -o -H newc > ../built/initrd", cwd=root)
+    run("sh", "-c", "find . | bin/busybox cpio -o -H newc > ../built/initrd", cwd=root)
     return built
-
-
-def _download(directory, with_kernel):
-    if not shutil.which("apt-get"):
-        sys.exit("guest: its kernel comes from Debian's archive, so run this on Debian")
-    if os.geteuid() == 0:  # a new machine has no lists, or lists of kernels that are gone
-        _run("apt-get", "update")
-    packages = ["busybox-static"]
-    if with_kernel:
-        packages.append(_run("apt-cache", "depends", "linux-image-amd64").split()[2])
-    _run("apt-get", "download", *packages, cwd=directory)
 
 
 def _modules(unpacked):
     """Their files, each after those that it needs."""
     (directory,) = unpacked.glob("**/lib/modules/*")
     base, version = directory.parents[2], directory.name
-    _run("depmod", "-b", base, version)
-    lines = _run("modprobe", "-d", base, "-S", version, "-a", "--show-depends", *MODULES)
+    run("depmod", "-b", base, version)
+    lines = run("modprobe", "-d", base, "-S", version, "-a", "--show-depends", *MODULES)
     loads = [line[len("insmod ") :] for line in lines.splitlines() if line.startswith("insmod ")]
     return map(Path, dict.fromkeys(load.strip() for load in loads))
-
-
-def _run(*command, cwd=None):
-    environment = os.environ | {"PATH": f"{os.environ['PATH']}:/usr/sbin:/sbin", "LC_ALL": "C"}
-    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(f"{done.stderr}guest: '{' '.join(map(str, command))}' failed")
-    return done.stdout

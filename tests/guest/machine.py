@@ -34,7 +34,7 @@ def in_guest():
     return _SIGN in Path("/proc/cmdline").read_text().split()
 
 
-def run(command, *, as_root=False, seconds, kernel_package=None):
+def run(command, *, as_root=False, seconds, kernel="default"):
     """Return the command's exit status. Its output is ours."""
     if (machine := os.uname().machine) != "x86_64":
         sys.exit(
@@ -42,7 +42,7 @@ def run(command, *, as_root=False, seconds, kernel_package=None):
         )
     if not shutil.which("qemu-system-x86_64"):
         sys.exit("guest: QEMU is missing; tests/run.py installs it")
-    boot = image(kernel_package)
+    boot = image(kernel)
     compileall.compile_dir(ROOT / "fusetty", quiet=1)  # or each server there would, slowly
     with tempfile.TemporaryDirectory(prefix="guest-") as job:
         shutil.copy(Path(__file__).with_name("session"), job)
