@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.model import abi
 
 PROGRAM = """
@@ -48,7 +49,7 @@ class Session:
             [sys.executable, "-S", "-c", PROGRAM], stdout=subprocess.PIPE, start_new_session=True
         )
         self.pids = dict(self._line() for _ in range(6))
-        self._pidfds = {name: os.pidfd_open(pid) for name, pid in self.pids.items()}
+        self._pidfds = {name: pidfd_open(pid) for name, pid in self.pids.items()}
 
     def _line(self):
         name, number = self._leader.stdout.readline().split()
@@ -74,7 +75,7 @@ class Session:
         got = {}
         for marker in (signal.SIGUSR1, signal.SIGRTMAX):  # handlers may run in any order: so twice
             for name in self._pidfds:
-                signal.pidfd_send_signal(self._pidfds[name], marker)
+                pidfd_send_signal(self._pidfds[name], marker)
             waiting = set(self._pidfds)
             while waiting:
                 name, number = self._line()
@@ -86,7 +87,7 @@ class Session:
 
     def end_leader(self):
         pidfd = self._pidfds.pop("leader")
-        signal.pidfd_send_signal(pidfd, signal.SIGKILL)
+        pidfd_send_signal(pidfd, signal.SIGKILL)
         select.select([pidfd], [], [])
         os.close(pidfd)
         self.rig.filesystem.system.sessions.reap()
@@ -94,7 +95,7 @@ class Session:
 
     def close(self):
         for pidfd in self._pidfds.values():
-            signal.pidfd_send_signal(pidfd, signal.SIGKILL)
+            pidfd_send_signal(pidfd, signal.SIGKILL)
             os.close(pidfd)
         self._leader.stdout.close()
         self._leader.wait()

@@ -12,6 +12,17 @@ __tracebackhide__ = True
 
 
 @contextlib.contextmanager
+def explaining_death(directory: Path) -> Iterator[None]:
+    """The errno of a mount whose server has gone becomes an Error that says so."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOTCONN, errno.ECONNABORTED):
+            raise
+        raise Error(f"the server of {directory} has died; mount it again") from None
+
+
+@contextlib.contextmanager
 def explaining_refusal(directory: Path, name: str) -> Iterator[None]:
     """A refused write to ctl/NAME becomes an Error with the reason that the server logged."""
     try:
@@ -24,9 +35,11 @@ def explaining_refusal(directory: Path, name: str) -> Iterator[None]:
 
 
 def write_control(directory: Path, name: str, text: str) -> None:
-    fd = os.open(directory / "ctl" / name, os.O_WRONLY)
-    try:
-        with explaining_refusal(directory, name):
-            os.write(fd, text.encode())
-    finally:
-        os.close(fd)
+    """Write to ctl/NAME. Raises Error if the server refuses, or has died."""
+    with explaining_death(directory):
+        fd = os.open(directory / "ctl" / name, os.O_WRONLY)
+        try:
+            with explaining_refusal(directory, name):
+                os.write(fd, text.encode())
+        finally:
+            os.close(fd)

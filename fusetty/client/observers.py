@@ -5,8 +5,8 @@ It imports nothing, because pytest loads it in every project that has us install
 
 from collections.abc import Callable
 
-# Each is called with "mount" or "port" and a new one, with "far end" and one that is starting, or
-# with "unmount" and a Mount that is about to close.
+# Each is called with "mount" or "port" and a new one, with "far end" and one that is starting, with
+# "remove" and a Mount that has lost a port, or with "unmount" and one that is about to close.
 observers: list[Callable[[str, object], None]] = []
 
 

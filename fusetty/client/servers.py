@@ -5,6 +5,7 @@ import json
 import os
 import pickle
 import select
+import signal
 import subprocess
 from pathlib import Path
 
@@ -60,7 +61,22 @@ def stop_server(server: subprocess.Popen[bytes], options: Options) -> None:
             options.directory.rmdir()
 
 
+def how_it_ended(server: subprocess.Popen[bytes], directory: Path) -> str:
+    """A sentence about a server that no longer serves its mount, and "" for one that does."""
+    if directory in mounts.our_mounts() and not mounts.is_dead(directory):
+        return ""
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        server.wait(5)  # its mount ends a moment before it does
+    code = server.returncode or 0
+    if code < 0:
+        how = f"was killed by signal {-code} ({signal.strsignal(-code)})"
+    else:
+        how = f"failed with status {code}" if code else "was told to stop, or was unmounted"
+    return f"the server of {directory} {how}"
+
+
 def server_pid(directory: Path) -> int:
+    """As the server's own pid namespace numbers it."""
     pid: int = json.loads((directory / "ctl/.server").read_text())["pid"]
     return pid
 

@@ -25,6 +25,7 @@ from fusetty.server.fuse.tap import Tap
 from fusetty.server.fuse.tree import Tree
 from fusetty.server.loop import Loop
 from fusetty.server.messages import ServerLog
+from fusetty.server.stalls import Stalls
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +74,7 @@ class Server:
         self._tap = Tap(fd, options.directory, filesystem.root, filesystem.system.clock)
         self._loop = Loop(self._tap, filesystem.system.clock)
         self._ready, self._stop = trio.Event(), trio.Event()
+        self._stalls = Stalls()
         self.unmounted = False
         messages = ServerLog()
         logging.getLogger().addHandler(messages)
@@ -88,6 +90,7 @@ class Server:
             ".stop": ControlFile(write=lambda _: self._stop.set()),
             ".log": ControlFile(messages.recent),
             ".lender": StreamNode(self._tap.lenders, 0o600, per_open=True),
+            ".late": StreamNode(self._stalls, 0o400, per_open=True),
             ".tty": Link(_controlling_terminal),
         }
 
@@ -100,6 +103,7 @@ class Server:
         async with trio.open_nursery() as nursery:
             nursery.start_soon(pyfuse3.main, 1, 1)
             nursery.start_soon(self._relay_replies)
+            nursery.start_soon(self._stalls.watch)
             sessions, restarts = self._filesystem.system.sessions, self._tap.restarts
             nursery.start_soon(self._whenever_readable, sessions.fileno(), sessions.reap)
             nursery.start_soon(self._whenever_readable, restarts.fileno(), restarts.resume)

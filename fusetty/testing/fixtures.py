@@ -52,5 +52,5 @@ def pty_pair(fusetty_mount: fusetty.Mount) -> Iterator[fusetty.Pty]:
 
 def _remove(mount: fusetty.Mount, *ports: fusetty.Port) -> None:
     for port in ports:
-        with contextlib.suppress(fusetty.Error):  # the test may have removed it
+        with contextlib.suppress(fusetty.Error, FileNotFoundError):  # it, or its mount, has gone
             mount.remove(port)

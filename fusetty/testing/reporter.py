@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from fusetty.errors import Error
+from fusetty.testing.lasting import LastingMounts
 from fusetty.testing.marker import refuse_ignored
 
 if TYPE_CHECKING:
@@ -22,12 +24,20 @@ class Reporter:
         self._fixtures: set[str] | None = None  # those set up so far, during a test
         # What outlasts a test, by the name of the fixture that made it; "" is for imports.
         self._lasting: dict[str, list[tuple[str, object]]] = {"": []}
-        self._making: list[str] = []
+        self._making: list[tuple[str, Callable[[], object]]] = []  # with how to tear each down
+        self._mounts = LastingMounts()
 
-    def note(self, event: str, subject: object) -> None:
-        if event != "unmount":
-            for name in [""] if self._fixtures is None else self._making:
+    def note(self, event: str, subject: Any) -> None:
+        """See observers.py."""
+        if event == "remove":
+            self._mounts.note_removal(subject)
+        elif event == "unmount":
+            self._mounts.discard(subject)
+        else:
+            for name in [""] if self._fixtures is None else dict(self._making):
                 self._lasting[name].append((event, subject))
+            if event == "mount" and self._making:
+                self._mounts.add(subject, *self._making[-1])
         if self._fixtures is not None:
             from fusetty.testing.usage import Usage
 
@@ -44,15 +54,16 @@ class Reporter:
         usage, self._usage, self._fixtures = self._usage, None, None
         if usage:
             usage.close()
+        self._mounts.after_test()
 
     @pytest.hookimpl(hookwrapper=True)
-    def pytest_fixture_setup(self, fixturedef: Any) -> Generator[None, Any, None]:
+    def pytest_fixture_setup(self, fixturedef: Any, request: Any) -> Generator[None, Any, None]:
         name, lasts = fixturedef.argname, fixturedef.scope != "function"
         if self._fixtures is not None:
             self._fixtures.add(name)
         if lasts:
             self._lasting[name] = []
-            self._making.append(name)
+            self._making.append((name, partial(fixturedef.finish, request)))
         yield
         if lasts:
             self._making.pop()
@@ -60,18 +71,22 @@ class Reporter:
     @pytest.hookimpl(hookwrapper=True, tryfirst=True)
     def pytest_runtest_makereport(self, item: pytest.Item, call: Any) -> Generator[None, Any, None]:
         __tracebackhide__ = True
+        raised, failure = call.excinfo and call.excinfo.value, None
         if self._usage:
-            raised = call.excinfo and call.excinfo.value
             failure = self._usage.far_end_failure(raised)
             try:
                 if call.when == "call" and not failure:
                     refuse_ignored(item, self._fixtures or set())
             except Error as error:
                 failure = error
-            if failure and failure is not raised:
-                with pytest.raises(type(failure)) as call.excinfo:
-                    raise failure
+        fixtures = getattr(item, "fixturenames", ())
+        failure = self._mounts.death_behind(failure or raised, fixtures) or failure
+        if failure and failure is not raised:
+            with pytest.raises(type(failure)) as call.excinfo:
+                raise failure
         report = (yield).get_result()
         if self._usage and report.failed:
+            if text := self._usage.about_servers():
+                report.sections.append(("fusetty server", text))
             for name, text in self._usage.reports().items():
                 report.sections.append((f"fusetty trace of {name}", text))

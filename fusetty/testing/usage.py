@@ -2,12 +2,14 @@
 
 import contextlib
 import itertools
+from pathlib import Path
 from typing import Any
 
 from fusetty.errors import Error
 from fusetty.far_ends.alarm import FarEndFailed
 from fusetty.far_ends.far_end import FarEnd
 from fusetty.far_ends.responder import Responder
+from fusetty.testing.health import Health
 from fusetty.testing.recorder import Recorder
 
 _BY_PATH = 8  # of a mount's own ports, which a test can use without a Port
@@ -17,12 +19,16 @@ class Usage:
     def __init__(self) -> None:
         self._recorder = Recorder()
         self._far_ends: dict[FarEnd, int] = {}  # with how much was unmatched before this test
+        self._servers: dict[Path, Health] = {}
+        self._closed: list[Health] = []
 
     def note(self, event: str, subject: Any) -> None:
         """See observers.py."""
         if event == "port":
             self._recorder.add(subject)
+            self._health(subject._mount)
         elif event == "mount":
+            self._health(subject.path).mount = subject
             for name in itertools.islice(subject._options.config.ports, _BY_PATH):
                 with contextlib.suppress(Error, OSError):  # it has gone
                     self._recorder.add(subject[name])
@@ -31,6 +37,10 @@ class Usage:
             self._far_ends.setdefault(subject, len(getattr(subject, "_unmatched", ())))
         elif event == "unmount":
             self._recorder.collect()
+            if health := self._servers.pop(subject.path, None):
+                health.collect()
+                health.close()
+                self._closed.append(health)
 
     def far_end_failure(self, raised: BaseException | None) -> BaseException | None:
         """The exception of a far end whose block has not raised it, and now will not."""
@@ -46,5 +56,18 @@ class Usage:
                 unmatched.setdefault(far_end.port.path, []).extend(requests)
         return self._recorder.reports(unmatched)
 
+    def about_servers(self) -> str:
+        """What went wrong with the servers themselves, if anything did."""
+        servers = [*self._closed, *self._servers.values()]
+        return "\n".join(f"! {finding}" for health in servers for finding in health.findings())
+
     def close(self) -> None:
+        """Call it when the test is over."""
         self._recorder.close()
+        for health in list(self._servers.values()):
+            health.close()
+
+    def _health(self, directory: Path) -> Health:
+        if directory not in self._servers:
+            self._servers[directory] = Health(directory)
+        return self._servers[directory]
