@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fusetty.client import received
-from fusetty.client.controls import write_control
+from fusetty.client.controls import explaining_death, write_control
 from fusetty.client.lender import share_rights
 from fusetty.client.observers import announce
 from fusetty.client.popen import popen
@@ -130,9 +130,11 @@ class Mount:
         write_control(self.path, ".remove", " ".join(port.name for port in ports))
         for port in ports:
             received.forget(port._controls)
+        announce("remove", self)
 
     def open_pty(self) -> Pty:
-        return Pty(self.path)
+        with explaining_death(self.path):
+            return Pty(self.path)
 
     def popen(self, args: Any, *positional: Any, **options: Any) -> "subprocess.Popen[Any]":
         """subprocess.Popen, for a program that finds this mount's adapters in /dev and /sys."""
@@ -156,7 +158,7 @@ class Mount:
 
     def _new_name(self) -> str:
         names = (f"ttyS{number}" for number in self._numbers)
-        return next(name for name in names if not (self.path / "ctl" / name).exists())
+        return next(name for name in names if not os.path.exists(self.path / "ctl" / name))
 
     def _names(self, ports: int | Sequence[str]) -> list[str]:
         if isinstance(ports, str | bytes) or not isinstance(ports, int | Iterable):

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fusetty.client.arguments import as_bytes, as_format, as_level, as_pattern, as_timeout
-from fusetty.client.controls import write_control
+from fusetty.client.controls import explaining_death, write_control
 from fusetty.client.device_names import node_behind
 from fusetty.client.observers import announce
 from fusetty.client.received import Received
@@ -70,7 +70,9 @@ class Port:
         vars(self).update(path=str(node), name=node.name)
         self._mount = node.parent
         self._controls = self._mount / "ctl" / self.name
-        if not (self._controls / "event").exists():
+        with explaining_death(self._mount):
+            is_port = (self._controls / "event").exists()
+        if not is_port:
             raise Error(f"{path} is not a port or console of a fusetty mount; see 'fusetty status'")
         announce("port", self)
 
@@ -233,9 +235,10 @@ class Port:
         with self._explaining("trace"):
             return Trace(self._controls / "trace")
 
-    def _received(self, timeout: float | None) -> Received:
-        with self._explaining("wire"):
-            return Received(self._controls, as_timeout(timeout))
+    @contextlib.contextmanager
+    def _received(self, timeout: float | None) -> Iterator[Received]:
+        with self._explaining("wire"), Received(self._controls, as_timeout(timeout)) as received:
+            yield received
 
     def _describe(self, sent: bytes) -> str:
         if sent:
@@ -261,7 +264,8 @@ class Port:
     @contextlib.contextmanager
     def _explaining(self, name: str) -> Iterator[None]:
         try:
-            yield
+            with explaining_death(self._mount):
+                yield
         except FileNotFoundError:
             if self._controls.exists():
                 raise Error(f"{self.name} has no {name}; it is another kind of device") from None

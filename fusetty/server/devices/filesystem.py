@@ -37,10 +37,13 @@ class Filesystem:
         self.add_ports(config)
         self._add_consoles(log_file)
         self._add_ptys()
-        # These two serve the Python API, and are not for scripts.
+        # These serve the Python API, and are not for scripts.
         self.ctl.children[".add"] = ControlFile(write=lambda text: self.add_ports(read_text(text)))
         self.ctl.children[".remove"] = ControlFile(
             write=lambda text: self.remove_ports(text.split())
+        )
+        self.ctl.children[".free-names"] = ControlFile(
+            write=lambda _: self.presence.free_names(self.ports)
         )
         self.hotplug.delay(self.ctl.children[".add"])
         self.hotplug.delay(self.ctl.children[".remove"])
