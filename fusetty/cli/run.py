@@ -1,6 +1,7 @@
 """Run a command that, like its children, sees the nodes as character devices."""
 
 import argparse
+import os
 import re
 import tempfile
 
@@ -10,7 +11,7 @@ from fusetty.errors import Error
 from fusetty.model.config.options import Options, absolute, choose_config
 from fusetty.model.text import quote
 from fusetty.run.front import run
-from fusetty.run.job import Job
+from fusetty.run.job import Job, complain
 
 
 def main(arguments: list[str]) -> int:
@@ -57,6 +58,8 @@ def main(arguments: list[str]) -> int:
         config = choose_config(given.config, given.profile, given.pacing, given.adapter)
         directory = absolute(tempfile.mkdtemp(prefix="fusetty-"))
         private = Options(directory, config, temporary=True)
+        if named := os.environ.get("FUSETTY_DIR"):
+            complain(f"using a private mount, not {named} of FUSETTY_DIR; for that, give --mount")
     passed_on = {name: getattr(given, name) for name in ("ptys", "dev", "executable", "report")}
     return run(Job(command, directory, private, given.tty, aliases, **passed_on))
 
