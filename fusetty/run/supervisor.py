@@ -14,6 +14,7 @@ from fusetty.client.lender import share_rights
 from fusetty.client.port import Port
 from fusetty.client.servers import server_pid, start_server, stop_server
 from fusetty.errors import Error
+from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.run.calls.syscalls import libc
 from fusetty.run.command import become_command
 from fusetty.run.discovery.view import View
@@ -46,7 +47,7 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
         interception.take(command)
         view.start()
         os.setpgid(0, 0)  # the keyboard's signals are for the command and the front
-        pidfd, listener = os.pidfd_open(command), interception.listener
+        pidfd, listener = pidfd_open(command), interception.listener
         socket.send_fds(front, [b"p"], [pidfd, listener.fd] if listener else [pidfd])
         threading.Thread(target=_follow_front, args=(front, pidfd), daemon=True).start()
         if job.directory:
@@ -69,7 +70,7 @@ def _follow_front(front: socket.socket, command: int) -> None:
     with contextlib.suppress(OSError):
         front.recv(1)
     with contextlib.suppress(OSError):
-        signal.pidfd_send_signal(command, signal.SIGKILL)
+        pidfd_send_signal(command, signal.SIGKILL)
 
 
 def let_go_of_files() -> None:
