@@ -77,6 +77,13 @@ class Presence:
         self.remove(name, node.device)
         self.add(name, adapter, usb, node.device, node.mode)
 
+    def free_names(self, remaining: Container[str]) -> None:
+        """Free the numbers of all ports but these, even where a program still has one open."""
+        for old in self._lingering:
+            if old.plugged.name not in remaining:
+                old.descriptors.clear()
+        self._free_closed()
+
     def _free_closed(self) -> None:
         for old in self._lingering:
             old.descriptors.intersection_update(old.lifecycle.dead_descriptors)
