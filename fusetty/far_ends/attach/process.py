@@ -13,6 +13,7 @@ from functools import partial
 from fusetty.client.streams import wait_for
 from fusetty.errors import Error
 from fusetty.far_ends.attach.peer import PATIENCE, READ_SIZE, Line, Peer, queued
+from fusetty.host.pidfd import pidfd_open
 from fusetty.model import abi
 from fusetty.model.config.options import PathLike
 from fusetty.model.text import quote, unknown
@@ -103,7 +104,7 @@ class _Run:
                 raise Error(f"{command[0]}: {error.strerror}; check the command") from None
             assert self._process.stdin
             self._stdin = files.enter_context(self._process.stdin)
-            self.input, self.exit = self._stdin.fileno(), os.pidfd_open(self._process.pid)
+            self.input, self.exit = self._stdin.fileno(), pidfd_open(self._process.pid)
             files.callback(os.close, self.exit)
             self._files = files.pop_all()
         os.set_blocking(self.input, False)
