@@ -5,6 +5,7 @@ import errno
 import os
 
 from fusetty.errors import refusal
+from fusetty.host.pidfd import pidfd_open
 
 LARGEST = 4096
 
@@ -75,7 +76,7 @@ def allow_tracing_by(pid: int) -> None:
 
 def copy_descriptor(pid: int, fd: int) -> int:
     """pidfd_getfd(2)."""
-    process = os.pidfd_open(pid)
+    process = pidfd_open(pid)
     try:
         copy: int = _libc.syscall(438, process, fd, 0)
         if copy < 0:

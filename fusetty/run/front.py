@@ -8,6 +8,7 @@ import signal
 import socket
 
 from fusetty.errors import Error
+from fusetty.host.pidfd import pidfd_send_signal
 from fusetty.run.calls.seccomp import Listener
 from fusetty.run.job import OUR_FAILURE, Job, complain
 from fusetty.run.supervisor import let_go_of_files, supervise
@@ -65,7 +66,7 @@ def _pass_signals_on(job: Job, supervisor: socket.socket, command: int) -> bytes
         # What our terminal sends reaches the command by itself, unless it has another terminal.
         if received.si_signo in _PASSED_ON and (job.tty or received.si_code != _SI_KERNEL):
             try:
-                signal.pidfd_send_signal(command, received.si_signo)
+                pidfd_send_signal(command, received.si_signo)
             except ProcessLookupError:  # only its output is left, and the user will not wait
                 if received.si_signo in (signal.SIGINT, signal.SIGTERM):
                     return b"%d" % -received.si_signo
