@@ -1,51 +1,34 @@
-"""Asking the `fusetty run` above a process for what the process cannot do itself.
+"""Asking a `fusetty run` for what a process cannot do itself.
 
-Each launcher listens under a name made from its pid. It is an ancestor of all that it runs, so it
-is found even by a program whose environment has been cleared.
+A launcher has two sockets: one for the programs that it runs, whose ancestor it is, and one for
+requests about the threads that it traces. host/sockets.py says who can reach them.
 """
 
 import contextlib
 import json
 import os
 import socket
-import struct
 from pathlib import Path
 from typing import NamedTuple
 
 from fusetty.errors import Error
-from fusetty.host import processes
+from fusetty.host import processes, sockets
 
 LARGEST = 1 << 16  # bytes in a message
+SERVICE, TRACER = "service", "tracer"  # the names of the sockets
 
 
 class Answer(NamedTuple):
     descriptor: int | None = None
 
 
-def address(pid: int) -> str:
-    """Containers that share a network have pids in common."""
-    return f"\0fusetty-launcher-{os.readlink('/proc/self/ns/pid')}-{pid}"
-
-
-def peer_of(connection: socket.socket) -> tuple[int, int]:
-    """Its pid and uid."""
-    raw = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
-    pid, uid, _ = struct.unpack("iII", raw)
-    return pid, uid
-
-
 def ask(verb: str, *arguments: object) -> Answer | None:
     """The nearest launcher that will do it, does. None if there is no such launcher."""
     request = json.dumps([verb, *arguments], default=os.fspath).encode()
     for pid in processes.ancestors(os.getpid()):
-        with (
-            contextlib.suppress(OSError),
-            socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as connection,
-        ):
-            connection.settimeout(None)
-            connection.connect(address(pid))
-            if peer_of(connection)[0] != pid:
-                continue
+        if not (connection := sockets.connect(pid, SERVICE, timeout=None)):
+            continue
+        with connection, contextlib.suppress(OSError):
             connection.send(request)
             reply, descriptors, _, _ = socket.recv_fds(connection, LARGEST, 1)
             for descriptor in descriptors:
@@ -57,14 +40,27 @@ def ask(verb: str, *arguments: object) -> Answer | None:
     return None
 
 
+def ask_tracer(verb: str, thread: int) -> socket.socket | None:
+    """If a launcher traces the thread, a connection that polls readable once it has acted.
+
+    This never waits. run/tracer/requests.py lists the verbs.
+    """
+    tracer = processes.tracer_of(thread)
+    if not (tracer and (connection := sockets.connect(tracer, TRACER, timeout=0))):
+        return None
+    with contextlib.suppress(OSError):  # then it polls readable at once
+        connection.send(f"{verb} {thread}".encode())
+    return connection
+
+
 def mount(directory: Path, allow_other: bool) -> int | None:
     """The FUSE descriptor. Below a launcher, fusermount3 has no privilege to lend to a user."""
-    answer = ask("mount", directory, allow_other) if os.geteuid() else None
+    answer = ask("mount", directory, allow_other)
     return answer.descriptor if answer else None
 
 
 def unmount(directory: Path) -> bool:
-    return bool(os.geteuid() and ask("unmount", directory))
+    return bool(ask("unmount", directory))
 
 
 def show(directory: Path) -> None:

@@ -57,12 +57,6 @@ class SystemCall(NamedTuple):
     result: int  # an error is negative
 
 
-def tracer_address(pid: int) -> bytes:
-    """Where a `fusetty run` hears that a call of a thread which it traces is to be interrupted."""
-    # Containers that share a network have process ids in common.
-    return b"\0fusetty-tracer-%s-%d" % (os.readlink(b"/proc/self/ns/pid"), pid)
-
-
 def seize(thread: int, options: int = 0) -> None:
     request(SEIZE, thread, 0, options | TRACESYSGOOD)
 

@@ -8,6 +8,7 @@ import signal
 import socket
 
 from fusetty.errors import Error
+from fusetty.host import sockets
 from fusetty.host.pidfd import pidfd_send_signal
 from fusetty.run.calls.seccomp import Listener
 from fusetty.run.job import OUR_FAILURE, Job, complain
@@ -28,23 +29,28 @@ def run(job: Job) -> int:
     if (supervisor := os.fork()) == 0:
         ours.close()
         try:
+            sockets.make_directory()
             supervise(job, theirs, mask)
         except Exception as error:  # by now the supervisor may have let go of standard error
             known = isinstance(error, Error | OSError)
             theirs.send(os.fsencode(f"!{error}" if known else f"!bug: {error!r}"))
         finally:
+            sockets.remove_directory(os.getpid())
             os._exit(0)
     theirs.close()
     word, fds, _, _ = socket.recv_fds(ours, _LONGEST, 2)
     if not fds:
         job.fail(os.fsdecode(word[1:]) or "the supervisor was killed")
+        sockets.remove_directory(supervisor)
         os.waitpid(supervisor, 0)
         return OUR_FAILURE
     if job.report is not None:
         os.close(job.report)
     word = _pass_signals_on(job, ours, fds[0])
+    if has_failed := word[:1] in (b"", b"!"):
+        sockets.remove_directory(supervisor)
     os.waitpid(supervisor, os.WNOHANG)
-    if word[:1] in (b"", b"!"):
+    if has_failed:
         cause = os.fsdecode(word[1:]) or "it was killed"
         complain(f"the command runs on without its supervisor: {cause}")
         for listener in fds[1:]:

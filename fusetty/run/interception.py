@@ -15,7 +15,7 @@ from fusetty.run.calls.watches import Watch, Watches
 from fusetty.run.job import OUR_FAILURE, complain
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.debuggers import Debuggers
-from fusetty.run.tracer.petitions import Petitions
+from fusetty.run.tracer.requests import Requests
 from fusetty.run.tracer.threads import Tracer
 
 
@@ -68,8 +68,7 @@ class Interception:
                 f"cannot trace the command ({error.strerror}), so a signal can make its calls fail "
                 "with EINTR; allow ptrace, or put a debugger after the --"
             )
-        with contextlib.suppress(OSError):  # the name is taken only across pid namespaces
-            Petitions(self._tracer, self._loop)
+        Requests(self._tracer, self._loop)
 
     def let_go(self) -> None:
         with self._ours, contextlib.suppress(OSError):

@@ -8,7 +8,7 @@ import threading
 from pathlib import Path
 
 from fusetty.errors import Error
-from fusetty.host import launcher, mounts
+from fusetty.host import launcher, mounts, sockets
 from fusetty.host.launcher import Answer
 from fusetty.run.discovery import namespace
 from fusetty.run.discovery.machine import Machine
@@ -22,18 +22,13 @@ class Service:
         # There fusermount3 can do nothing for us either, but we may mount for ourselves.
         self._in_user_namespace = bool(machine and machine.has_user_namespace)
         self._mounted: set[str] = set()
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        self._socket.bind(launcher.address(os.getpid()))
-        self._socket.listen(socket.SOMAXCONN)
+        self._socket = sockets.listen(launcher.SERVICE)
 
     def serve(self) -> None:
         while True:
             with contextlib.suppress(OSError):
-                connection, _ = self._socket.accept()
-                if launcher.peer_of(connection)[1] == os.geteuid():
-                    threading.Thread(target=self._answer, args=(connection,), daemon=True).start()
-                else:
-                    connection.close()
+                connection = sockets.accept(self._socket)
+                threading.Thread(target=self._answer, args=(connection,), daemon=True).start()
 
     def _answer(self, connection: socket.socket) -> None:
         with connection, contextlib.suppress(OSError, ValueError):

@@ -3,12 +3,11 @@
 import contextlib
 import errno
 import os
-import socket
 import struct
 from functools import partial
 from pathlib import Path
 
-from fusetty.host import ptrace
+from fusetty.host import launcher
 from fusetty.host.ptrace import ERESTARTNOINTR, ERESTARTSYS, Stop
 from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.calls.watches import LATER, Argument, Later, Outcome, Request, Watch
@@ -127,8 +126,7 @@ def _status(thread: int, field: str) -> list[int]:
 
 
 def _ask_another_launcher(target: int, _request: Request) -> None:
-    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as launcher:
-        launcher.settimeout(_PATIENCE)
-        launcher.connect(ptrace.tracer_address(_status(target, "TracerPid")[0]))
-        launcher.send(b"release %d" % target)
-        launcher.recv(1)
+    if connection := launcher.ask_tracer("release", target):
+        with connection:
+            connection.settimeout(_PATIENCE)
+            connection.recv(1)

@@ -42,7 +42,7 @@ class Callers:
 
     def announce_stat(self, pid: int, then: Callable[[], object]) -> None:
         """It may be in a stat that its launcher does not watch, but can still mend."""
-        self._restarts.after_tracer(pid, then, b"stat ")
+        self._restarts.after_tracer(pid, then, "stat")
 
     def _begin(
         self,

@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable
 from functools import partial
 
-from fusetty.host import processes, ptrace, restart
+from fusetty.host import launcher, processes, ptrace, restart
 from fusetty.server.fuse.channel import Channel, FuseCall, IoctlCall
 from fusetty.server.fuse.lending import Answer, Lenders
 
@@ -45,19 +45,12 @@ class Restarts:
         self._awaited[connection.fileno()] = connection, then
         self._sockets.register(connection, select.EPOLLIN)
 
-    def after_tracer(self, pid: int, then: Callable[[], object], about: bytes = b"") -> None:
+    def after_tracer(self, pid: int, then: Callable[[], object], verb: str = "interrupt") -> None:
         """`fusetty run` hangs up when it holds the thread. Other tracers do not listen."""
-        if tracer := processes.tracer_of(pid):
-            connection = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET | socket.SOCK_NONBLOCK)
-            try:
-                connection.connect(ptrace.tracer_address(tracer))
-                connection.send(b"%s%d" % (about, pid))
-            except OSError:
-                connection.close()
-            else:
-                self.when_readable(connection, then)
-                return
-        then()
+        if connection := launcher.ask_tracer(verb, pid):
+            self.when_readable(connection, then)
+        else:
+            then()
 
     def _end(self, call: FuseCall) -> None:
         self._interrupting = call
