@@ -1,12 +1,12 @@
 """Follows a port's state through its trace, so that a wait misses no change, however brief."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from fusetty.client.streams import Trace
 from fusetty.errors import Error
+from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
 from fusetty.model.text import quote, unknown
 from fusetty.traces.file import Event
@@ -23,7 +23,7 @@ Status = dict[str, Any]
 def wait_for_state(
     trace: Trace, status: Callable[[], Status], wanted: Mapping[str, object], timeout: float | None
 ) -> None:
-    deadline = None if timeout is None else time.monotonic() + timeout
+    deadline = None if timeout is None else monotonic() + timeout
     name, state = _snapshot(trace, status)
     _check(name, wanted, state)
     seen: deque[str] = deque(maxlen=_SHOWN)
@@ -43,7 +43,7 @@ def wait_for_state(
                 f"it had {', then '.join(seen)}"
             )
         else:
-            left = None if deadline is None else deadline - time.monotonic()
+            left = None if deadline is None else deadline - monotonic()
             is_late = left is not None and left <= 0
             events += trace.read(left)
 

@@ -2,10 +2,10 @@
 
 import signal
 import threading
-import time
 from types import FrameType
 
 from fusetty.far_ends.worker import Worker
+from fusetty.host.monotonic import monotonic
 
 __tracebackhide__ = True
 
@@ -45,11 +45,11 @@ class Alarm:
         _sounding.discard(self)
 
     def _is_due(self) -> bool:
-        return self._raised < _MOST and time.monotonic() >= self._quiet_until
+        return self._raised < _MOST and monotonic() >= self._quiet_until
 
     def _raise(self) -> None:
         assert self._failure
-        self._raised, self._quiet_until = self._raised + 1, time.monotonic() + _GRACE
+        self._raised, self._quiet_until = self._raised + 1, monotonic() + _GRACE
         if self._raised == 1:
             raise self._failure
         raise FarEndFailed(f"a far end raised {self._failure!r}") from self._failure

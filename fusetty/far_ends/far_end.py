@@ -6,7 +6,6 @@ import heapq
 import itertools
 import select
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -18,6 +17,7 @@ from fusetty.errors import Error
 from fusetty.far_ends.alarm import Alarm
 from fusetty.far_ends.connection import Command, Connection
 from fusetty.far_ends.worker import Worker
+from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
 from fusetty.model.text import unknown
 from fusetty.traces.file import Event
@@ -82,7 +82,7 @@ class FarEnd(Worker):
         self._queue({"switch": as_format(format)})
 
     def call_later(self, seconds: float, function: Callable[[], object]) -> None:
-        when = time.monotonic() + as_seconds(seconds, "call_later's time", least=-float("inf"))
+        when = monotonic() + as_seconds(seconds, "call_later's time", least=-float("inf"))
         with self._timers_lock:
             heapq.heappush(self._timers, (when, next(self._tickets), function))
         self._wake()
@@ -116,12 +116,12 @@ class FarEnd(Worker):
         return {self._connection.fileno(): select.POLLIN | (select.POLLOUT if writing else 0)}
 
     def _until_next_timer(self) -> float | None:
-        return self._timers[0][0] - time.monotonic() if self._timers else None
+        return self._timers[0][0] - monotonic() if self._timers else None
 
     def _serve(self, ready: dict[int, int]) -> None:
         if ready.get(self._connection.fileno(), 0) & ~select.POLLOUT:
             self._hear()
-        now = time.monotonic()
+        now = monotonic()
         while self._timers and self._timers[0][0] <= now:
             with self._timers_lock:
                 _, _, function = heapq.heappop(self._timers)
@@ -141,7 +141,7 @@ class FarEnd(Worker):
         name = event["event"]
         if name == "data":
             self.on_data(bytes.fromhex(event["data"]))
-            self._heard_at = time.monotonic()
+            self._heard_at = monotonic()
         elif name in abi.OUTPUT_LINES:
             self.on_line(name, bool(event["value"]))
         elif name == "break" and event["value"]:
@@ -184,10 +184,10 @@ class FarEnd(Worker):
         """Hear all that the program has written, and give the answers time to arrive."""
         with self._unless_gone():
             self._connection.at_once({"drain": _OUR_MARK})
-        self._heard_at = time.monotonic()
+        self._heard_at = monotonic()
         self._serve_until(lambda: self._drained, lambda: self._heard_at + _PATIENCE)
         self._heard_all()
-        arrived, deadline = threading.Event(), time.monotonic() + _PATIENCE
+        arrived, deadline = threading.Event(), monotonic() + _PATIENCE
         self._queue(arrived.set)
         self._serve_until(arrived.is_set, lambda: deadline)
 
@@ -196,10 +196,10 @@ class FarEnd(Worker):
 
     def _serve_until(self, done: Callable[[], bool], deadline: Callable[[], float]) -> None:
         while not (done() or self._gone or self._hurried):
-            self.call_later(deadline() - time.monotonic(), lambda: None)
-            if time.monotonic() >= deadline():
+            self.call_later(deadline() - monotonic(), lambda: None)
+            if monotonic() >= deadline():
                 self._hear()  # a server that was only slow has caught up when it answers
-                if time.monotonic() >= deadline():
+                if monotonic() >= deadline():
                     return
             self._step()
 

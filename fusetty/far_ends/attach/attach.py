@@ -3,7 +3,6 @@
 import logging
 import os
 import select
-import time
 from collections.abc import Callable, Sequence
 
 from fusetty.client.port import Port
@@ -15,6 +14,7 @@ from fusetty.far_ends.attach.tcp import Tcp
 from fusetty.far_ends.connection import Command
 from fusetty.far_ends.far_end import FarEnd
 from fusetty.far_ends.program import Program
+from fusetty.host.monotonic import monotonic
 from fusetty.model.config.options import PathLike
 from fusetty.model.framing import Framing
 from fusetty.traces.file import Event
@@ -81,7 +81,7 @@ class Attach(FarEnd):
 
     def _until_next_timer(self) -> float | None:
         wake_at = self._peer.wake_at
-        waits = [super()._until_next_timer(), wake_at and wake_at - time.monotonic()]
+        waits = [super()._until_next_timer(), wake_at and wake_at - monotonic()]
         waits.append(_REMOVAL_CHECK if self._is_full() else None)
         return min((wait for wait in waits if wait is not None), default=None)
 
@@ -103,8 +103,8 @@ class Attach(FarEnd):
         least, deadline = None, 0.0
         while (left := self._peer.untaken()) and not (self._hurried or self._gone):
             if least is None or left < least:
-                least, deadline = left, time.monotonic() + PATIENCE
-            elif time.monotonic() >= deadline:
+                least, deadline = left, monotonic() + PATIENCE
+            elif monotonic() >= deadline:
                 log.warning("%s did not take all that %s sent", self._peer.name, self.port.name)
                 break
             self.call_later(_TAKING_CHECK, lambda: None)

@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import os
-import time
 from collections import deque
 from functools import partial
 
@@ -12,6 +11,7 @@ from fusetty.errors import Error
 from fusetty.far_ends.attach.arrivals import Arrivals
 from fusetty.far_ends.attach.peer import READ_SIZE, Line, Peer
 from fusetty.far_ends.attach.real_port import RealPort
+from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
 from fusetty.model.config.options import PathLike
 from fusetty.model.framing import Framing
@@ -65,7 +65,7 @@ class Device(Peer):
             if name != "data":
                 self._wanted[name] = event
             if self._real:
-                self._waiting.append((time.monotonic(), event))
+                self._waiting.append((monotonic(), event))
                 self._waiting_load += _cost(event)
 
     def load(self) -> int:
@@ -82,14 +82,14 @@ class Device(Peer):
 
     def serve(self, ready: dict[int, int]) -> None:
         try:
-            if not self._real and self._unplugged and time.monotonic() >= (self.wake_at or 0):
+            if not self._real and self._unplugged and monotonic() >= (self.wake_at or 0):
                 self._connect()
             if self._real:
-                self.wake_at = time.monotonic() + _LOOK
+                self.wake_at = monotonic() + _LOOK
                 self._send(self._real)
                 self._receive(self._real)
         except OSError:
-            self.wake_at = time.monotonic() + _RETRY
+            self.wake_at = monotonic() + _RETRY
             if self._real:
                 self._lose()
 
@@ -151,10 +151,10 @@ class Device(Peer):
             if self.backlog or not self._waiting:
                 return
             if self._is_too_soon(*self._waiting[0]) or not real.has_sent_all():
-                self.wake_at = time.monotonic() + _DRAIN_CHECK
+                self.wake_at = monotonic() + _DRAIN_CHECK
                 return
             self._change(real, event := self._next())
-            self._made[event["event"]] = time.monotonic(), event["time"]
+            self._made[event["event"]] = monotonic(), event["time"]
 
     def _next(self) -> Event:
         _, event = self._waiting.popleft()
@@ -165,7 +165,7 @@ class Device(Peer):
         if event["event"] == "settings" or event["event"] not in self._made:
             return False
         made_at, own_time = self._made[event["event"]]
-        return time.monotonic() < min(made_at + event["time"] - own_time, heard_at + _LONGEST_HOLD)
+        return monotonic() < min(made_at + event["time"] - own_time, heard_at + _LONGEST_HOLD)
 
     def _change(self, real: RealPort, event: Event) -> None:
         if event["event"] == "break":

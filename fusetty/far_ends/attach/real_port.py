@@ -4,9 +4,9 @@ import contextlib
 import fcntl
 import logging
 import os
-import time
 
 from fusetty.client.tty_control import TtyControl, if_it_can
+from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
 from fusetty.model.framing import Framing
 from fusetty.model.settings import Settings
@@ -51,7 +51,7 @@ class RealPort(TtyControl):
     def has_sent_all(self) -> bool:
         """Some chips never say so, such as QEMU's FTDI. They get the time that they could need."""
         if (in_doubt := self._written - self._known_sent) and not self.has_sent(self._written):
-            now = time.monotonic()
+            now = monotonic()
             is_held = self.unsent() or (self.crtscts and self.levels().get("cts") is False)
             self._in_chip_since = since = None if is_held else self._in_chip_since or now
             needed = (min(in_doubt, _LARGEST_FIFO) + 1) * self.framing.duration

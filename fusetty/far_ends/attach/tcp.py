@@ -3,10 +3,10 @@
 import contextlib
 import re
 import socket
-import time
 
 from fusetty.errors import Error
 from fusetty.far_ends.attach.peer import READ_SIZE, Line, Peer, queued
+from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
 from fusetty.model.text import quote
 
@@ -45,7 +45,7 @@ class Tcp(Peer):
 
     def serve(self, ready: dict[int, int]) -> None:
         if not self._socket:
-            if time.monotonic() >= (self.wake_at or 0) and self._connect():
+            if monotonic() >= (self.wake_at or 0) and self._connect():
                 self._line.give({"line": "dcd", "level": True})
             return
         if self.backlog and not self._broken:
@@ -71,7 +71,7 @@ class Tcp(Peer):
                 if connection.getsockname() == connection.getpeername():
                     self._disconnect()  # retrying on loopback can end up talking to itself
         if not self._socket:
-            self.wake_at = time.monotonic() + _RETRY
+            self.wake_at = monotonic() + _RETRY
         return bool(self._socket)
 
     def _receive(self, connection: socket.socket) -> None:
@@ -88,4 +88,4 @@ class Tcp(Peer):
     def _disconnect(self) -> None:
         if self._socket:
             self._socket.close()
-        self._socket, self.wake_at = None, time.monotonic() + _RETRY
+        self._socket, self.wake_at = None, monotonic() + _RETRY

@@ -7,12 +7,12 @@ import contextlib
 import fcntl
 import math
 import os
-import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from fusetty.client.tty_control import TtyControl
+from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
 
 _ITEM_COST = 100  # bytes, towards the limit on what is held
@@ -47,13 +47,13 @@ class OutputQueue:
     def stalled_for(self) -> float:
         """Seconds since a call of this last found that the line had moved."""
         if (progress := (self.written, self._tty.unsent())) != self._progress:
-            self._progress, self._moved_at = progress, time.monotonic()
-        return time.monotonic() - self._moved_at
+            self._progress, self._moved_at = progress, monotonic()
+        return monotonic() - self._moved_at
 
     def until_break_ends(self) -> float:
         first = self._items[0] if self._items else None
         if isinstance(first, Break) and first.began is not None:
-            return first.began + first.seconds - time.monotonic()
+            return first.began + first.seconds - monotonic()
         return math.inf
 
     def add(self, item: bytes | Break | Callable[[], object]) -> None:
@@ -91,7 +91,7 @@ class OutputQueue:
             return True
         if item.began is None:
             self._tty.set_break(True)
-            item.began = time.monotonic()
+            item.began = monotonic()
         if self.until_break_ends() > 0:
             return False
         self._tty.set_break(False)

@@ -5,13 +5,13 @@ import logging
 import os
 import select
 import socket
-import time
 
 from fusetty.client.arguments import as_format
 from fusetty.client.port import Port
 from fusetty.errors import Error
 from fusetty.far_ends.rfc2217.session import Session
 from fusetty.far_ends.worker import Worker
+from fusetty.host.monotonic import monotonic
 from fusetty.model.adapters import ADAPTERS
 from fusetty.model.adapters.adapter import Adapter
 from fusetty.model.config.options import PathLike
@@ -82,7 +82,7 @@ class Rfc2217Server(Worker):
 
     def _finish(self) -> None:
         """Let what is on its way arrive, in both directions."""
-        began = time.monotonic()
+        began = monotonic()
         if not self._session:
             self._accept()
         with contextlib.suppress(OSError):  # the port may be gone
@@ -123,7 +123,7 @@ def _adapter_of(path: str) -> Adapter:
 
 
 def _is_busy(session: Session, since: float) -> bool:
-    now = time.monotonic()
+    now = monotonic()
     if now - max(since, session.received_at) < _QUIET and now - since < _PATIENCE:
         return True
     is_moving = now - since < _CLOSING_WAIT and session.output.stalled_for() < _PATIENCE

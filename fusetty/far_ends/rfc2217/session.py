@@ -4,11 +4,11 @@ import contextlib
 import os
 import select
 import socket
-import time
 
 from fusetty.errors import Error
 from fusetty.far_ends.rfc2217.com_port import RESUME, SUSPEND, ComPort
 from fusetty.far_ends.rfc2217.telnet import Telnet, com_port
+from fusetty.host.monotonic import monotonic
 from fusetty.model.adapters.adapter import Adapter
 from fusetty.model.framing import Framing
 
@@ -58,7 +58,7 @@ class Session:
             self._hear_client()
         self.output.advance()
         self._push_back()
-        if port_events & select.POLLIN or time.monotonic() - self._checked >= LINE_CHECK:
+        if port_events & select.POLLIN or monotonic() - self._checked >= LINE_CHECK:
             self._hear_port()
         self._send()
         if self._has_said_all and self.output.is_drained():
@@ -105,7 +105,7 @@ class Session:
             raise Error("the client has suspended the server, and goes on asking it for replies")
 
     def _hear_port(self) -> None:
-        now = time.monotonic()
+        now = monotonic()
         if self._wants_input():
             with contextlib.suppress(BlockingIOError):
                 self.telnet.send(os.read(self._fd, _CHUNK))
