@@ -1,7 +1,6 @@
 """RFC 2217's commands, carried out on an open port. Each is answered at once."""
 
 import fcntl
-import time
 from collections.abc import Callable
 
 from fusetty.client.tty_control import TtyControl, if_it_can
@@ -14,6 +13,7 @@ from fusetty.far_ends.rfc2217.state import (
     ModemState,
 )
 from fusetty.far_ends.rfc2217.telnet import BREAK, Command
+from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
 from fusetty.model.adapters.adapter import Adapter
 from fusetty.model.framing import MAX_SPEED, Framing
@@ -23,6 +23,7 @@ SIGNATURE, BAUD, SIZE, PARITY, STOP, CONTROL, LINE_STATE, MODEM_STATE = range(8)
 SUSPEND, RESUME, LINE_MASK, MODEM_MASK, PURGE = range(8, 13)
 _PARITIES = "NOEMS"  # numbered from 1
 _POSSIBLE = {BAUD: range(1, MAX_SPEED + 1), SIZE: range(5, 9), PARITY: range(1, 6), STOP: (1, 2)}
+_TWO_STOP_BITS, _ONE_AND_A_HALF = 2, 3
 _BREAK_QUERY, _BREAK_ON, _BREAK_OFF = 4, 5, 6
 _BREAK_SECONDS = 0.25  # Telnet's own has no length
 _LINE_QUERIES = {7: "dtr", 10: "rts"}  # the next two numbers raise and lower the line
@@ -50,6 +51,7 @@ class ComPort:
         if framing:
             self._set(f"{int(framing.baud)} {framing.size}{framing.parity}{framing.stop_bits}")
         self._promised: dict[int, Command] = {}  # the changes of format that wait their turn
+        self._asked_for_half = False
         self._break: tuple[Break, float] | None = None  # and when the client began it
         self._counts, self._written = self._tty.counts(), 0
         self._modem, self._line = ModemState(self._tty.levels(), adapter.ring_edges), LineState()
@@ -109,7 +111,7 @@ class ComPort:
     def end_break(self) -> None:
         if self._break:
             pending, began = self._break
-            pending.seconds, self._break = time.monotonic() - began, None
+            pending.seconds, self._break = monotonic() - began, None
             self.output.advance()
 
     def _reply(self, code: int, number: int) -> None:
@@ -142,6 +144,12 @@ class ComPort:
 
     def _set_format(self, command: Command, number: int) -> None:
         code, is_answered = command.code, False
+        if code == STOP and number in (*_POSSIBLE[STOP], _ONE_AND_A_HALF):
+            # A UART has one flag for long stop bits, which gives 1.5 when there are 5 data bits.
+            self._asked_for_half = number == _ONE_AND_A_HALF
+            if self._asked_for_half and self._in_force(SIZE) == 5:
+                number = _TWO_STOP_BITS
+                command = Command(code, number.to_bytes())
 
         def change() -> None:
             wanted = self._format() | {code: number}
@@ -151,17 +159,23 @@ class ComPort:
             if self._promised.get(code) is command:
                 del self._promised[code]
                 if is_answered and self._in_force(code) != number:
-                    self._reply(code, self._in_force(code))
+                    self._reply_with_format(code)
 
         if number in _POSSIBLE[code] and number != self._in_force(code):
             self._promised[code] = command
             self.output.add(change)
-        self._reply(code, self._in_force(code))
+        self._reply_with_format(code)
         is_answered = True
+
+    def _reply_with_format(self, code: int) -> None:
+        number = self._in_force(code)
+        is_long = (code, number) == (STOP, _TWO_STOP_BITS)
+        is_half = is_long and self._asked_for_half and self._in_force(SIZE) == 5
+        self._reply(code, _ONE_AND_A_HALF if is_half else number)
 
     def _control(self, number: int) -> int:
         if number == _BREAK_ON and not self._break:
-            self._break = Break(), time.monotonic()
+            self._break = Break(), monotonic()
             self.output.add(self._break[0])
         elif number == _BREAK_OFF:
             self.end_break()

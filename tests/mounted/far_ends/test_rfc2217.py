@@ -227,6 +227,17 @@ def test_it_answers_while_flow_control_holds_data_in_the_chip(dev, adapter):
         until(lambda: format_of(port) == "2400 8N1")
 
 
+def test_five_data_bits_can_have_one_and_a_half_stop_bits(client):
+    for code, number, answer in [(SIZE, 5, 5), (STOP, 3, 3), (STOP, 0, 3), (STOP, 2, 2)]:
+        assert client.ask(code, number) == answer
+    assert (client.ask(STOP, 3), client.ask(SIZE, 8), client.ask(STOP, 0)) == (3, 8, 2)
+
+
+def test_pyserial_asks_for_one_and_a_half_stop_bits(serial_port, server):
+    with serial.serial_for_url(server.url, bytesize=5, stopbits=1.5):
+        assert serial_port.status()["settings"]["format"] == "9600 5N2"
+
+
 def test_each_command_is_answered_with_the_value_in_force(client):
     assert client.ask(SIGNATURE) == int.from_bytes(b"fusetty")
     for code, number, answer in [
