@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fusetty.model import abi
+from fusetty.traces.discards import merged
 from fusetty.traces.event import Event
 from fusetty.traces.message import Message
 from fusetty.traces.show import describe, row
@@ -47,6 +48,7 @@ class Dialogue:
         self._open: dict[str, tuple[Message, _Place]] = {}  # by direction
         self._held: list[tuple[_Place, Line]] = []
         self._note: Line | None = None  # the last, while it could still repeat
+        self._noted: Event = {}  # and what it tells of
         self._turns = itertools.count()
         self._floor = self._gathered_since = -math.inf
         self._gathered = 0
@@ -106,10 +108,12 @@ class Dialogue:
             for message, _ in self._open.values():
                 message.interrupted = True
         details = describe(event)
-        if self._note and (self._note.name, self._note.details) == (name, details):
+        if self._note and (total := merged(self._noted, event)):
+            self._noted, self._note.details = total, describe(total)
+        elif self._note and (self._note.name, self._note.details) == (name, details):
             self._note.repeats += 1
         else:
-            self._note = Line(time, name, details)
+            self._noted, self._note = event, Line(time, name, details)
             self._hold(self._note, _Place(self._floor, next(self._turns)))
 
     def _hold(self, line: Line, place: _Place) -> None:

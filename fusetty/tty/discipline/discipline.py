@@ -228,7 +228,7 @@ class Discipline:
 
     def _discard_if_overfull(self) -> None:
         if self.read_buffer.size > self.dialect.input_limit:
-            self.read_buffer.clear()
+            self.read_buffer.clear("overflow")
             self._scanner.after_backslash = False
 
     def _waits_when_full(self) -> bool:

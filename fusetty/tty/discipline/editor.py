@@ -24,8 +24,8 @@ class LineEditor:
         self._echoes, self._doubles_ff = keymap.echoes, keymap.doubles_ff
         self._continuation = CONTINUATION if settings.iflag & abi.IUTF8 else b""
 
-    def clear(self) -> None:
-        self._buffer.clear()
+    def clear(self, cause: str | None = None) -> None:
+        self._buffer.clear(cause)
         self.printing_erased = False
 
     def insert(self, run: bytes, quoted: bool = False) -> None:

@@ -2,6 +2,7 @@
 
 import bisect
 from collections import deque
+from collections.abc import Callable
 
 _LINUX_RING = 4096  # when its ring is exactly full, Linux's FIONREAD counts EOF as a byte
 
@@ -12,11 +13,17 @@ class ReadBuffer:
     EOF is stored as a NUL that ends a line.
     """
 
+    size: int
+
     def __init__(self) -> None:
         self._data = bytearray()
+        self.on_discard: Callable[[str, int], object] = lambda cause, count: None
         self.clear()
 
-    def clear(self) -> None:
+    def clear(self, cause: str | None = None) -> None:
+        """With a cause, `on_discard` is told how much was lost."""
+        if cause:
+            self.on_discard(cause, self.size)
         self._data.clear()
         self.size = 0
         self.start = 0  # position of the oldest byte

@@ -68,8 +68,8 @@ class Scanner:
                     self._effects.append(Effect.SEND_ECHO)
         return done
 
-    def flush_input(self) -> None:
-        self._editor.clear()
+    def flush_input(self, cause: str | None = None) -> None:
+        self._editor.clear(cause)
         self.after_backslash = False
         self._effects.append(Effect.INPUT_FLUSHED)
 
@@ -78,7 +78,7 @@ class Scanner:
         if not (obeys_noflsh and self._settings.lflag & abi.NOFLSH):
             self._echo.clear()
             self._effects.append(Effect.FLUSH_OUTPUT)
-            self.flush_input()
+            self.flush_input("signal")
 
     def _on_start(self, _byte: int) -> None:
         if not self.flow_seen:
