@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from fusetty.model.text import show_bytes
+from fusetty.traces import discards
 from fusetty.traces.dialogue import lines_of
 from fusetty.traces.event import Event
 from fusetty.traces.show import describe
@@ -22,6 +23,7 @@ def report(events: Sequence[Event], unmatched: Sequence[bytes], queues: Mapping[
         *_some(Counter(map(describe, _named("mismatch", events)))),
         *_some(Counter(f"a call was refused: {describe(e)}" for e in _named("refused", events))),
         *_some(Counter(f"no reply matched {show_bytes(r, _LONGEST_REQUEST)}" for r in unmatched)),
+        *discards.findings(events),
         *_worst(late),
         *_worst(underruns),
         *(f"bytes {what}: {queues[name]}" for name, what in _WAITING.items() if queues.get(name)),

@@ -1,6 +1,7 @@
 """An event that is not data, in words."""
 
 from fusetty.model.text import printable, show_bytes
+from fusetty.traces.discards import describe_discard
 from fusetty.traces.event import Event
 
 _SENTENCES = {
@@ -19,6 +20,8 @@ def row(time: float, name: str, details: str) -> str:
 
 def describe(event: Event) -> str:
     """Events and keys of later releases are shown as they are."""
+    if event["event"] == "discarded":
+        return describe_discard(event)
     values = {key: _value(key, value) for key, value in event.items()}
     try:
         return printable(_SENTENCES[event["event"]].format_map(values))
