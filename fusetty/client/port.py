@@ -117,7 +117,8 @@ class Port:
     def recv(self, size: int | None = None, timeout: float | None = 5) -> bytes:
         """Bytes that the port has sent: exactly `size` of them, or with no size, whatever is there.
 
-        If time runs out, it returns what has come so far.
+        If time runs out, it returns what has come so far. It raises Error if a far end is running,
+        since that takes all that the port sends.
         """
         if size is not None and not (hasattr(size, "__index__") and size >= 0):
             raise Error(f"the size is {quote(size)}; use a count of bytes, or call recv_until")
@@ -245,8 +246,6 @@ class Port:
             return f"it sent {show_bytes(sent, limit=200)}"
         with contextlib.suppress(Error, OSError):
             status = self.status()
-            if status["far_ends"]:
-                return "what it sends goes to the far end that is running on it"
             if status["counters"].get("rx") and not status["counters"].get("tx"):
                 return "it has only received, so ask the port that the program writes to"
             if not status["open"]:
