@@ -18,6 +18,7 @@ from fusetty.run.calls.watches import Descriptor, Outcome, Request, Watch, Watch
 _LOAD, _AND, _IF_EQUAL, _RETURN = 0x20, 0x54, 0x15, 0x06
 _NUMBER_AT, _ARCHITECTURE_AT, _ARGUMENTS_AT = 0, 4, 16
 _ALLOW, _NOTIFY = (_RETURN, 0, 0, 0x7FFF0000), (_RETURN, 0, 0, 0x7FC00000)
+_TRACE = (_RETURN, 0, 0, 0x7FF00000)
 _SET_FILTER, _SPEC_ALLOW, _NEW_LISTENER, _WAIT_KILLABLE = 1, 4, 8, 32
 _PR_SET_NO_NEW_PRIVS = 38
 _RECEIVE, _SEND, _IS_VALID = 0xC0502100, 0xC0182101, 0x80082102
@@ -31,21 +32,21 @@ _latest = mmap.mmap(-1, _NOTIFICATION.size)  # the front and the supervisor shar
 _Rule = tuple[int, int, int, int]
 
 
-def _rules(watch: Watch) -> list[_Rule]:
-    """Notify if every test holds, and otherwise go on to the rule after these."""
-    rules = [_NOTIFY]
+def _rules(watch: Watch, action: _Rule) -> list[_Rule]:
+    """Take the action if every test holds, and otherwise go on to the rule after these."""
+    rules = [action]
     for test in watch.tests:
         jumps = (0, len(rules)) if test.equal else (len(rules), 0)
-        load = (_LOAD, 0, 0, _ARGUMENTS_AT + 8 * test.position)
+        load = (_LOAD, 0, 0, _ARGUMENTS_AT + 8 * test.position + 4 * test.upper)
         rules[:0] = load, (_AND, 0, 0, test.mask), (_IF_EQUAL, *jumps, test.value)
     return rules
 
 
-def program(architecture: Architecture, watches: Watches) -> bytes:
+def program(architecture: Architecture, watches: Watches, action: _Rule = _NOTIFY) -> bytes:
     rules = [(_LOAD, 0, 0, _ARCHITECTURE_AT), (_IF_EQUAL, 1, 0, architecture.audit), _ALLOW]
     rules.append((_LOAD, 0, 0, _NUMBER_AT))
     for number, of_call in watches.items():
-        tests = [rule for watch in of_call for rule in _rules(watch)]
+        tests = [rule for watch in of_call for rule in _rules(watch, action)]
         rules += (_IF_EQUAL, 0, len(tests) + 1, number), *tests, _ALLOW
     return b"".join(struct.pack("HBBI", *rule) for rule in (*rules, _ALLOW))
 
@@ -56,9 +57,20 @@ def install(architecture: Architecture, watches: Watches) -> int:
     EBUSY means that a listener watches this process already.
     """
     rules = program(architecture, watches)
+    return _set_filter(architecture, rules, _NEW_LISTENER | _SPEC_ALLOW | _WAIT_KILLABLE)
+
+
+def install_for_tracer(architecture: Architecture, watches: Watches) -> None:
+    """Add a filter at whose calls a thread stops for its tracer. A listener's filter comes first.
+
+    These calls fail with ENOSYS in a thread whose tracer has not asked for such stops.
+    """
+    _set_filter(architecture, program(architecture, watches, _TRACE), _SPEC_ALLOW)
+
+
+def _set_filter(architecture: Architecture, rules: bytes, flags: int) -> int:
     code = ctypes.create_string_buffer(rules)
     header = struct.pack("HP", len(rules) // 8, ctypes.addressof(code))
-    flags = _NEW_LISTENER | _SPEC_ALLOW | _WAIT_KILLABLE
     for _ in range(3):
         listener: int = libc.syscall(architecture.numbers["seccomp"], _SET_FILTER, flags, header)
         if listener >= 0:

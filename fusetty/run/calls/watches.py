@@ -14,15 +14,17 @@ _workers = ThreadPoolExecutor(256)
 
 
 class Argument(NamedTuple):
-    """A test on the low 32 bits of an argument: whether `argument & mask == value`."""
+    """A test on one 32-bit half of an argument: whether `half & mask == value`."""
 
     position: int
     value: int
     mask: int = 0xFFFFFFFF
     equal: bool = True
+    upper: bool = False  # the half that the kernel ignores in an int
 
     def holds(self, arguments: Sequence[int]) -> bool:
-        return (arguments[self.position] & self.mask == self.value) == self.equal
+        half = arguments[self.position] >> 32 if self.upper else arguments[self.position]
+        return (half & self.mask == self.value) == self.equal
 
 
 class Descriptor(NamedTuple):
