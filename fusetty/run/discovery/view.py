@@ -6,10 +6,12 @@ import os
 import threading
 from pathlib import Path
 
+from fusetty.client.lender import share_rights
 from fusetty.errors import Error
 from fusetty.run.calls.watches import Watch
 from fusetty.run.discovery import calls, namespace
 from fusetty.run.discovery.machine import Machine
+from fusetty.run.discovery.remounts import Remounts
 from fusetty.run.discovery.service import Service
 from fusetty.run.discovery.stream import Stream
 from fusetty.run.job import Job, complain
@@ -21,6 +23,7 @@ class View:
     """Make it while the process has one thread, and start it once the command has been forked."""
 
     def __init__(self, job: Job) -> None:
+        self._remounts = Remounts(job.directory) if job.directory and not job.private else None
         stream = None
         if job.directory:
             with contextlib.suppress(PermissionError, FileNotFoundError):  # another's, or older
@@ -43,6 +46,13 @@ class View:
         threading.Thread(target=self._service.serve, daemon=True).start()
         if self._machine:
             self._machine.start()
+        if self._remounts:
+            threading.Thread(target=self._remounts.follow, args=(self._use,), daemon=True).start()
+
+    def _use(self, directory: Path, server: int) -> None:
+        share_rights(directory, server)
+        if self._machine:
+            self._machine.show(directory)
 
 
 def _make_machine(job: Job, stream: Stream | None) -> Machine | None:
