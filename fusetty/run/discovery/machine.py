@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import stat
 import threading
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,7 +28,8 @@ class Machine:
         with_adapters: bool,
     ) -> None:
         self.has_user_namespace = namespace.enter()
-        self._lock = threading.RLock()
+        self._lock, self._showing = threading.RLock(), threading.Lock()
+        self._ptys_of = ptys_of
         self._dev = Dev(ptys_of, tty_of)
         registry = Registry(self._dev) if with_adapters else None
         self.network = registry.network if registry else None
@@ -58,8 +60,19 @@ class Machine:
             self._start_following(stream)
 
     def show(self, directory: Path) -> None:
-        self.forget(directory)
-        self._start_following(self._open(directory))
+        """Show a new mount, which may have taken the place of one that has ended."""
+        with self._showing:
+            with self._lock:
+                if (stream := self._streams.get(directory)) and stream.is_served():
+                    return
+            self.forget(directory)
+            with self._lock:
+                for node in self._aliases.values():
+                    if node.parent == directory:
+                        self._set_aliases(node, node.exists())
+                if directory == self._ptys_of:
+                    self._dev.cover.bind("pts", str(directory / "pts"), stat.S_IFDIR)
+            self._start_following(self._open(directory))
 
     def forget(self, directory: Path) -> None:
         """Wait until a mount that has ended is no longer shown."""

@@ -35,6 +35,12 @@ class Stream:
         """For the server's log: a launcher has no output of its own."""
         self._write(f"failed {bug!r}")
 
+    def is_served(self) -> bool:
+        """Whether its server still answers."""
+        with contextlib.suppress(OSError):
+            return bool(os.fstatvfs(self._fd))
+        return False
+
     def close(self) -> None:
         with contextlib.suppress(OSError):
             os.close(self._fd)
