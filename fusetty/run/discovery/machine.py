@@ -7,7 +7,9 @@ import threading
 from collections.abc import Mapping
 from pathlib import Path
 
-from fusetty.run.discovery import namespace
+from fusetty.run.calls import credentials
+from fusetty.run.calls.watches import Watch
+from fusetty.run.discovery import calls, namespace
 from fusetty.run.discovery.adapters import Adapters
 from fusetty.run.discovery.dev import Dev
 from fusetty.run.discovery.host import Host
@@ -27,6 +29,7 @@ class Machine:
         tty_of: Path | None,
         with_adapters: bool,
     ) -> None:
+        self._true_groups = os.getgroups()
         self.has_user_namespace = namespace.enter()
         self._lock, self._showing = threading.RLock(), threading.Lock()
         self._ptys_of = ptys_of
@@ -45,6 +48,11 @@ class Machine:
         with contextlib.suppress(OSError):
             if Path.cwd().parts[1:2] in (("dev",), ("run",), ("sys",)):
                 os.chdir(Path.cwd())  # or it would stay beneath the cover
+
+    def watches(self) -> list[Watch]:
+        """The command's system calls that have to be answered in these namespaces."""
+        for_udev = calls.watches(self.network) if self.network else []
+        return [*credentials.watches(self._true_groups), *for_udev]
 
     def take(self, stream: Stream) -> None:
         """Show the ports that the mount has now."""

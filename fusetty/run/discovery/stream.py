@@ -26,6 +26,10 @@ class Stream:
         """Asking for the next one tells the server that those before it have been acted on."""
         return filter(None, self._changes)
 
+    def names_at_first(self) -> dict[str, str]:
+        """The names that the mount's adapters take in /dev, with the port of each."""
+        return {each["device"]: each["port"] for each in self.at_first if each["device"]}
+
     def reserve(self, names: Set[str]) -> None:
         if names != self._reserved:
             self._reserved = names
