@@ -8,7 +8,7 @@ from fusetty.engine.trace_source import TraceSource
 from fusetty.hardware.data_line import DataLine
 from fusetty.hardware.loopback import Loopback
 from fusetty.hardware.paced import PacedTransmitter
-from fusetty.hardware.receiver import Receiver
+from fusetty.hardware.receiver import Receiver, Sink
 from fusetty.hardware.rx_fifo import RxFifo
 from fusetty.hardware.timekeeping import Timekeeper
 from fusetty.hardware.transmitter import Phase
@@ -119,6 +119,11 @@ class Uart:
         if self.cable:
             self.cable.sync()
         self.injector.line.sync()
+
+    def receive_through(self, sink: Sink | None) -> None:
+        """Hand what comes from the cable and the far end to `sink`, in place of `rx_fifo`."""
+        self.sync_input()
+        self.receiver.sink = self._injected.sink = sink or self.rx_fifo
 
     def set_break(self, on: bool) -> None:
         if on != bool(self.transmitter.breaking):
