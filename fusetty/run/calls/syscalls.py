@@ -29,6 +29,7 @@ _NUMBERS = {  # on x86-64, and on aarch64 if it has the call
     "futex": (202, 98),
     "futex_wait": (455, 455),
     "futex_waitv": (449, 449),
+    "getgroups": (115, 158),
     "getitimer": (36, 102),
     "getrandom": (318, 278),
     "gettimeofday": (96, 169),
