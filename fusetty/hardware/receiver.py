@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 from fusetty.hardware.bulk_sampling import Run, sample_run
@@ -26,6 +27,7 @@ class Receiver:
     def __init__(self, sink: Sink, framing: Framing, has_wire: bool = True) -> None:
         self.sink, self.framing, self._has_wire = sink, framing, has_wire
         self.listening = False
+        self.on_unheard: Callable[[bytes], object] = lambda _: None  # while it is not listening
         self.due = math.inf  # when a sampled character will be complete
         self._heard: list[Waveform] = []
         self._cursor = -math.inf
@@ -37,6 +39,7 @@ class Receiver:
 
     def hear(self, waveform: Waveform) -> None:
         if not self.listening:
+            self.on_unheard(waveform.data)
             return
         # Frames that a slow receiver will not look at are kept apart, to be dropped.
         is_slow = waveform.end < self.due < math.inf
@@ -91,6 +94,7 @@ class Receiver:
     def take_at_once(self, now: float, framing: Framing | None, data: bytes) -> None:
         """Receive from a cable that takes no time. With no framing, the bytes were never bits."""
         if not self.listening:
+            self.on_unheard(data)
             return
         if framing is self.framing or not framing or self.agrees(framing):
             self.sink.received(now, data)

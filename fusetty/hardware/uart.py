@@ -106,6 +106,10 @@ class Uart:
         elif not was_listening:
             self._tell_of_configuration()
 
+    def tell_of_unheard(self, listener: Callable[[bytes], object]) -> None:
+        """It is given the bytes that arrive while the receiver is off."""
+        self.receiver.on_unheard = self._injected.on_unheard = listener
+
     def invite_input(self) -> None:
         """Tell the senders that wait for room to try again."""
         self.injector.resume()

@@ -12,6 +12,7 @@ from fusetty.engine.clock import Clock
 from fusetty.engine.run_queue import TURN_COST, Work
 from fusetty.model.dialects.dialect import WhenFull
 from fusetty.model.framing import ERROR_OF_FLAG, LineError
+from fusetty.tty.discards import Discards
 from fusetty.tty.discipline.discipline import Discipline
 from fusetty.tty.discipline.effects import Effect
 from fusetty.tty.drivers.driver import Driver
@@ -31,6 +32,7 @@ _SIGNALS = {
 
 class Input:
     take: Callable[[int], bytes | None]  # what reads call
+    discards: Discards
 
     def __init__(
         self,
@@ -72,6 +74,7 @@ class Input:
 
     def receive(self, data: bytes) -> int:
         if not self.enabled:
+            self.discards.unheard("closed", data)
             self._discipline.look_ahead(data)  # a draining port must still hear XON
             self.wake()
             return len(data)
@@ -162,7 +165,8 @@ class Input:
                 self._driver.input_flushed()
                 self._unthrottle()
             elif effect is Effect.FLUSH_OUTPUT:
-                output.flush()
+                with self.discards.measuring("tx", "signal", output.queued):
+                    output.flush()
             elif effect is Effect.FLOW_CHANGED:
                 output.set_stopped(discipline.stopped)
             else:

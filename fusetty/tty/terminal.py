@@ -14,6 +14,7 @@ from fusetty.engine.waits import Waits
 from fusetty.model.dialects.dialect import Dialect
 from fusetty.model.settings import Settings
 from fusetty.model.stty.show import describe_briefly
+from fusetty.tty.discards import Discards
 from fusetty.tty.discipline.discipline import Discipline
 from fusetty.tty.drivers.driver import Driver
 from fusetty.tty.input import Input
@@ -51,6 +52,8 @@ class Terminal(Source):
         self._when_drained: Callable[[], object] | None = None
         self.output = Output(system.clock, driver, discipline, self._check_waits)
         self.input = Input(system.clock, self, driver, discipline, self.output, self.jobs)
+        self._discards = self.input.discards = Discards(trace)
+        discipline.read_buffer.on_discard = self._discards.unread
         self.wake = self.output.wake  # its work ends by checking the waits
         driver.attach(self.input, self.wake)
         driver.configure(self.defaults)
@@ -72,7 +75,8 @@ class Terminal(Source):
         old = self.settings
         settings = self.driver.accept(permitted(wanted, old, self.locked, self.dialect))
         if flush:
-            self.input.flush(self.dialect.tcsaflush_spares_unprocessed)
+            with self._discards.measuring("rx", "flush", self.input.queued):
+                self.input.flush(self.dialect.tcsaflush_spares_unprocessed)
         self._discipline.configure(settings)
         self.driver.configure(settings)
         if self.trace.listeners and settings != old:
@@ -105,21 +109,27 @@ class Terminal(Source):
         if self.driver.has_wire or not self._discipline.stopped_by_call:
             self.driver.send_flow_char(self.settings.cc[slot])
 
-    def flush_input(self) -> None:
-        self.input.flush()
+    def flush_input(self, cause: str = "flush") -> None:
+        with self._discards.measuring("rx", cause, self.input.queued):
+            self.input.flush()
         self.input.apply_effects()
+
+    def flush_output(self, cause: str = "flush") -> None:
+        with self._discards.measuring("tx", cause, self.output.queued):
+            self.output.flush()
 
     def begin_closing(self) -> None:
         """Keep nothing but the output that programs have written."""
         self.input.enabled = self.exclusive = False
         self._discipline.discard_echo()
         self._discipline.stop_by_call(False)
-        self.flush_input()
+        self.flush_input("close")
 
     def reset(self) -> None:
         """Lose all input and output, and forget that either was held up."""
-        self._when_drained = None
-        self.output.flush()
+        cause, self._when_drained = "close" if self.is_closing else "hangup", None
+        self._discards.unread(cause, self.input.queued())
+        self.flush_output(cause)
         self._discipline.reset()
         self.input.reset()
 

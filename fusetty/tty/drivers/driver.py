@@ -7,12 +7,14 @@ from fusetty.engine.calls import nothing
 from fusetty.hardware.rx_fifo import Consumer
 from fusetty.model import abi
 from fusetty.model.settings import Settings
+from fusetty.tty.discards import Discards
 
 CLOSING_WAIT = 30.0  # seconds
 
 
 class TerminalInput(Consumer, Protocol):
     wake: Callable[[], None]
+    discards: Discards
 
     def discard_unprocessed(self) -> None: ...
 

@@ -44,6 +44,9 @@ class SerialDriver(Driver):
         super().attach(input, wake_output)
         self.uart.rx_fifo.consumer = input
         self._transmitter.on_progress = wake_output
+        self.uart.tell_of_unheard(
+            lambda data: input.discards.unheard("receiver_off" if self._started else "closed", data)
+        )
 
     def start(self) -> None:
         is_first, self._started = not self._started, True

@@ -65,7 +65,7 @@ def flush(request: Request) -> Steps[None]:
     if which != abi.TCOFLUSH:
         terminal.flush_input()
     if which != abi.TCIFLUSH:
-        terminal.output.flush()
+        terminal.flush_output()
 
 
 @ioctl(abi.TIOCOUTQ, gives=4)

@@ -113,7 +113,7 @@ def test_a_trace_has_everything_at_its_time_on_the_wire(rig):
     seen = events(trace)
     assert seen[0] == {"time": 1.25, "event": "dtr", "value": 1}
     assert [event["event"] for event in seen[1:]] == [
-        *("rts", "open", "settings", "tx", "tx", "error", "close", "dtr", "rts")
+        *("rts", "open", "settings", "tx", "tx", "error", "close", "discarded", "dtr", "rts")
     ]
     assert seen[5] == {"time": 1.26, "event": "tx", "data": "62", "format": "1000 8N1"}
 
