@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from fusetty.errors import Error
 from fusetty.model import abi
+from fusetty.model.adapters.layout import BuiltIn, UsbLayout
 from fusetty.model.adapters.serial_info import (
     CLOSE_TIMES,
     PORT_16550A,
@@ -56,6 +57,7 @@ class Adapter:
     first_minor: int = 0  # of number 0
     usb: Usb | None = None
     unique_serial: bool = False  # no two leave the factory with the same serial number
+    layout: UsbLayout | BuiltIn | None = None  # what sysfs shows of it
 
     # Settings
     speeds: Speeds = field(default_factory=Speeds)

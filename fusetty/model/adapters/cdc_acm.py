@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from fusetty.model import abi
 from fusetty.model.adapters.adapter import ON_USB, AtB0
+from fusetty.model.adapters.layout import Interface, UsbLayout, bulk, interrupt
 from fusetty.model.adapters.speeds import Report, Speeds
 from fusetty.model.adapters.usb import Usb
 from fusetty.model.chip import Chip
@@ -18,6 +19,15 @@ ADAPTER = replace(
     major=166,
     usb=Usb(0x0525, 0xA4A7, "Linux", "Gadget Serial"),
     unique_serial=True,
+    layout=UsbLayout(
+        "cdc_acm",
+        (Interface((2, 2, 1), (interrupt(2, 8, 255),)), Interface((10, 0, 0), bulk(1, 1))),
+        revision=0x100,
+        ports=7,  # each takes two of USB's 15 endpoints towards the host
+        in_firmware=True,
+        device_class=(2, 0, 0),
+        usb_serial=False,
+    ),
     speeds=Speeds(1, 2**32 - 1, report=Report.AS_ASKED),
     uncounted=(*ON_USB.uncounted, "cts", "rx", "tx"),
     ring_edges=(True,),

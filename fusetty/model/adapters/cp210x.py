@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from fusetty.model import abi
 from fusetty.model.adapters.adapter import ON_USB
+from fusetty.model.adapters.layout import VENDOR_SPECIFIC, Interface, UsbLayout, bulk
 from fusetty.model.adapters.speeds import Beyond, Report, Speeds
 from fusetty.model.adapters.usb import Usb
 from fusetty.model.chip import Chip
@@ -24,6 +25,12 @@ ADAPTER = replace(
     chip=Chip(tx_fifo=640, rx_packet=64, rx_idle_frames=2),
     driver="cp210x",
     usb=Usb(0x10C4, 0xEA60, "Silicon Labs", "CP2102 USB to UART Bridge Controller", "0001"),
+    layout=UsbLayout(
+        "cp210x",
+        (Interface(VENDOR_SPECIFIC, bulk(1, 1), named=True),),
+        revision=0x100,
+        usb_version=0x110,
+    ),
     speeds=Speeds(300, 1_000_000, Beyond.CLAMPED, Report.AS_TAKEN, _STEPS),
     lacks=(*ON_USB.lacks, abi.TIOCMIWAIT),
     uncounted=(*ON_USB.uncounted, *abi.INPUT_LINES, "rx", "tx"),

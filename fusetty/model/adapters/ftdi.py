@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from fusetty.model import abi
 from fusetty.model.adapters.adapter import ON_USB, AtB0, SpareBits
+from fusetty.model.adapters.layout import Interface, UsbLayout, bulk
 from fusetty.model.adapters.serial_info import SerialInfo, Setserial
 from fusetty.model.adapters.speeds import Beyond, Report, Speeds
 from fusetty.model.adapters.usb import Usb
@@ -16,6 +17,14 @@ ADAPTER = replace(
     driver="ftdi_sio",
     usb=Usb(0x0403, 0x6001, "FTDI", "FT232R USB UART"),
     unique_serial=True,
+    layout=UsbLayout(
+        "ftdi_sio",
+        (Interface((0xFF, 0xFF, 0xFF), bulk(1, 2), named=True),),
+        revision=0x600,
+        control_packet=8,
+        attributes=0xA0,
+        milliamperes=90,
+    ),
     speeds=Speeds(1, 3_000_000, Beyond.FALLS_BACK, Report.AS_TAKEN, clock=24_000_000),
     setserial=Setserial(SerialInfo(baud_base=24_000_000), flags=0x1FFFF, rewrites_speed=True),
     refused_sizes=(abi.CS6,),

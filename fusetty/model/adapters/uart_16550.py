@@ -2,6 +2,7 @@
 
 from fusetty.model import abi
 from fusetty.model.adapters.adapter import Adapter
+from fusetty.model.adapters.layout import BuiltIn
 from fusetty.model.adapters.serial_info import (
     LOW_LATENCY,
     PORT_16550A,
@@ -22,6 +23,13 @@ ADAPTER = Adapter(
     prefix="ttyS",
     first_number=4,  # the host has the first four
     first_minor=64,
+    layout=BuiltIn(
+        "pnp",
+        "serial",
+        "01:{number:02x}",
+        attributes={"id": "PNP0501"},
+        tty_attributes={"rx_trig_bytes": "8"},
+    ),
     speeds=Speeds(1, 116_352, Beyond.OLD_ONE_STAYS, Report.AS_TAKEN, clock=115_200),  # 1% over
     setserial=Setserial(
         SerialInfo(
