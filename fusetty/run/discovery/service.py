@@ -52,7 +52,7 @@ class Service:
         options += ",default_permissions" + ",allow_other" * allow_other
         flags = namespace.NO_SET_ID | namespace.NO_DEVICES
         try:
-            namespace.mount("fusetty", directory, mounts.FILESYSTEM, flags, options)
+            namespace.mount(mounts.SOURCE, directory, mounts.FILESYSTEM, flags, options)
         except OSError as error:
             os.close(fd)
             raise Error(
