@@ -14,6 +14,7 @@ from functools import partial
 from fusetty.errors import refusal
 from fusetty.host import mounts
 from fusetty.run.calls import files
+from fusetty.run.calls.credentials import with_owner
 from fusetty.run.calls.files import AT_EMPTY_PATH, AT_FDCWD, AT_STATX_DONT_SYNC, AT_SYMLINK_NOFOLLOW
 from fusetty.run.calls.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls.watches import Argument, Caller, Later, Request, Watch
@@ -48,7 +49,7 @@ def mend_result(thread: int, address: int) -> None:
     with contextlib.suppress(OSError):  # the call has failed for that address too
         raw = caller.read(address, layout.size)
         if (rdev := mounts.stream_rdev(*_IDENTITY.unpack_from(raw))) is not None:
-            caller.write(address, _disguised(raw, layout, [rdev]))
+            caller.write(address, _disguised(with_owner(raw, rdev), layout, [rdev]))
 
 
 def _fstat(request: Request) -> Later | None:
@@ -114,7 +115,7 @@ def _as_device(fd: int, rdev: int, mask: int | None, dont_sync: int) -> bytes:
         layout, numbers = _STATX, [os.major(rdev), os.minor(rdev)]
     if failed:
         raise refusal(ctypes.get_errno())
-    return _disguised(raw.raw, layout, numbers)
+    return _disguised(with_owner(raw.raw, rdev, is_statx=mask is not None), layout, numbers)
 
 
 def _disguised(raw: bytes, layout: struct.Struct, numbers: list[int]) -> bytes:
