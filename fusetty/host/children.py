@@ -1,6 +1,7 @@
 """Starting another process of ours."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 _RUN = (
@@ -9,6 +10,9 @@ _RUN = (
 )
 
 
-def python_module(name: str, *arguments: str) -> list[str]:
+def python_module(name: str, *arguments: str, flags: Sequence[str] = ()) -> list[str]:
     """Like python -m, with this very copy of fusetty and nothing from the current directory."""
-    return [sys.executable, "-P", "-c", _RUN, str(Path(__file__).parents[2]), name, *arguments]
+    # The debugger of VS Code and PyCharm makes each Python that it sees start wait for the editor.
+    unseen = ["/usr/bin/env"] if "pydevd" in sys.modules else []
+    root = str(Path(__file__).parents[2])
+    return [*unseen, sys.executable, *flags, "-P", "-c", _RUN, root, name, *arguments]

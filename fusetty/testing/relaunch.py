@@ -63,11 +63,23 @@ def _is_needed_here(config: pytest.Config, options: Namespace) -> bool:
     return not launcher.ask("shows_adapters") and _is_wanted(config, options) and not has_workers
 
 
+def _for_a_debugger(options: Namespace) -> str:
+    """The debugger of VS Code and PyCharm would follow us into the launcher, and wait there."""
+    in_one_process = ["-n0"] if getattr(options, "numprocesses", None) else []
+    command = shlex.join([sys.executable, *sys.orig_argv[1:], *in_one_process])
+    return (
+        "--fusetty-dev cannot start pytest again inside a debugger; "
+        f"put the launcher first: fusetty run --dev -- {command}"
+    )
+
+
 def _is_wanted(config: pytest.Config, options: Namespace) -> bool:
     """Under a plain `fusetty run` it goes without saying, if the host allows it."""
     asked_for = options.fusetty_dev or config.getini("fusetty_dev")
     if not asked_for and (not launcher.ask("is_there") or launcher.ask("has_own_dev")):
         return False
+    if "pydevd" in sys.modules:
+        raise pytest.UsageError(_for_a_debugger(options))
     try:
         namespace.require(with_adapters=True)
     except Error as error:
