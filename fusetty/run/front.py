@@ -1,4 +1,4 @@
-"""The process that the user started. It stands in for the command."""
+"""The front: the process that the user started, which stands for the command."""
 
 import contextlib
 import fcntl
@@ -8,11 +8,12 @@ import signal
 import socket
 
 from fusetty.errors import Error
-from fusetty.host import sockets
+from fusetty.host import processes, sockets
 from fusetty.host.pidfd import pidfd_send_signal
+from fusetty.run import orphans, profilers
 from fusetty.run.calls.seccomp import Listener
 from fusetty.run.job import OUR_FAILURE, Job, complain
-from fusetty.run.supervisor import let_go_of_files, supervise
+from fusetty.run.supervisor import supervise
 
 _PASSED_ON = {
     *(signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGALRM),
@@ -20,15 +21,18 @@ _PASSED_ON = {
 }
 _AWAITED = {*_PASSED_ON, signal.SIGIO}
 _SI_KERNEL, _LONGEST = 0x80, 8192
+_CHECK = 0.5  # seconds between two looks at whether the supervisor lives
 
 
 def run(job: Job) -> int:
+    """Run the job, and return its exit code. A command's fatal signal ends this process too."""
     mask = {int(number) for number in signal.pthread_sigmask(signal.SIG_BLOCK, _AWAITED)}
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
     if (supervisor := os.fork()) == 0:
         ours.close()
         try:
+            profilers.check_ancestors()
             sockets.make_directory()
             supervise(job, theirs, mask)
         except Exception as error:  # by now the supervisor may have let go of standard error
@@ -46,29 +50,38 @@ def run(job: Job) -> int:
         return OUR_FAILURE
     if job.report is not None:
         os.close(job.report)
-    word = _pass_signals_on(job, ours, fds[0])
-    if has_failed := word[:1] in (b"", b"!"):
+    namespace = orphans.mount_namespace(supervisor) if job.dev else None
+    word = _pass_signals_on(job, supervisor, ours, fds[0])
+    if word[:1] in (b"", b"!"):
         sockets.remove_directory(supervisor)
-    os.waitpid(supervisor, os.WNOHANG)
-    if has_failed:
+        fate = "is ended" if namespace else "runs on"
         cause = os.fsdecode(word[1:]) or "it was killed"
-        complain(f"the command runs on without its supervisor: {cause}")
+        complain(f"the command has lost its supervisor, and {fate}: {cause}")
         for listener in fds[1:]:
-            _leave_a_stand_in(Listener(listener))
+            orphans.let_calls_through(Listener(listener))
+        if namespace:
+            orphans.end_all_in(namespace)
         return OUR_FAILURE
+    os.waitpid(supervisor, os.WNOHANG)
     if (code := int(word)) < 0:
         _die_of(-code)
     return code if code >= 0 else 128 - code
 
 
-def _pass_signals_on(job: Job, supervisor: socket.socket, command: int) -> bytes:
+def _pass_signals_on(job: Job, pid: int, supervisor: socket.socket, command: int) -> bytes:
     """Until the supervisor's last word: the exit code, or "!" and why it has failed."""
     fcntl.fcntl(supervisor, fcntl.F_SETOWN, os.getpid())
     fcntl.fcntl(supervisor, fcntl.F_SETFL, os.O_ASYNC | os.O_NONBLOCK)
     while True:
+        # The socket outlives a killed supervisor while one of its threads waits for a server,
+        # and that server may be waiting for an answer to a watched call.
+        has_died = not (process := processes.describe(pid)) or process.state == "Z"
         with contextlib.suppress(BlockingIOError):
             return supervisor.recv(_LONGEST)
-        received = signal.sigwaitinfo(_AWAITED)
+        if has_died:
+            return b""
+        if not (received := signal.sigtimedwait(_AWAITED, _CHECK)):
+            continue
         # What our terminal sends reaches the command by itself, unless it has another terminal.
         if received.si_signo in _PASSED_ON and (job.tty or received.si_code != _SI_KERNEL):
             try:
@@ -76,17 +89,6 @@ def _pass_signals_on(job: Job, supervisor: socket.socket, command: int) -> bytes
             except ProcessLookupError:  # only its output is left, and the user will not wait
                 if received.si_signo in (signal.SIGINT, signal.SIGTERM):
                     return b"%d" % -received.si_signo
-
-
-def _leave_a_stand_in(listener: Listener) -> None:
-    """With nobody listening, every watched call would fail with ENOSYS."""
-    if os.fork() == 0:
-        try:
-            os.setsid()
-            let_go_of_files()
-            listener.stand_in()
-        finally:
-            os._exit(0)
 
 
 def _die_of(number: int) -> None:
