@@ -79,6 +79,7 @@ class Handle:
     """One open file description. Methods may raise OSError in place of failing the call."""
 
     source: Source
+    dead = False  # for good, after a hangup
 
     def read(self, call: Call, size: int) -> None:
         raise refusal(errno.EINVAL)

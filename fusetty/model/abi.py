@@ -74,8 +74,9 @@ TIOCGPTN, TIOCGPKT, TIOCGPTLCK, TIOCGEXCL = (
 )
 TIOCGLCKTRMIOS, TIOCSLCKTRMIOS, TIOCSERGETLSR = 0x5456, 0x5457, 0x5459
 TIOCMIWAIT, TIOCGICOUNT = 0x545C, 0x545D
-# Ours alone: TIOCGPGRP for `fusetty run`, whose controlling terminal it is not.
-FOREGROUND_FOR_ANYONE = ioc(IOC_READ, 0xF7, 0xF0, 4)
+# Ours alone, for `fusetty run`. tty/ioctls/launcher.py says what they do.
+FOREGROUND_FOR_ANYONE, COUNT_INPUT = (ioc(IOC_READ, 0xF7, n, 4) for n in (0xF0, 0xF1))
+OPENED_FOR = ioc(IOC_WRITE, 0xF7, 0xF2, 4)
 
 TCOOFF, TCOON, TCIOFF, TCION = range(4)
 TCIFLUSH, TCOFLUSH, TCIOFLUSH = range(3)

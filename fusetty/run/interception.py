@@ -8,7 +8,7 @@ import socket
 from collections.abc import Callable
 
 from fusetty.errors import Error
-from fusetty.run.calls import disguise, pty_ioctls, seccomp
+from fusetty.run.calls import disguise, fionread, pty_ioctls, seccomp
 from fusetty.run.calls.sigio import Signallers
 from fusetty.run.calls.syscalls import NUMBERS, this_architecture
 from fusetty.run.calls.watches import Watch, Watches
@@ -29,6 +29,7 @@ class Interception:
             self._architecture,
             [
                 *disguise.watches(),
+                *fionread.watches(),
                 *pty_ioctls.watches(),
                 *Signallers().watches(),
                 *tracer.own_watches(),

@@ -60,4 +60,7 @@ def _open_peer(request: Request) -> Outcome:
         slave = os.open(f"{pts}/{number}", flags & (os.O_ACCMODE | os.O_NONBLOCK) | os.O_NOCTTY)
     except OSError as error:
         return -(error.errno or errno.EIO)
+    if not flags & os.O_NOCTTY:
+        with contextlib.suppress(OSError):  # it has been hung up already
+            fcntl.ioctl(slave, abi.OPENED_FOR, INT.pack(request.thread))
     return Descriptor(slave, bool(flags & os.O_CLOEXEC))

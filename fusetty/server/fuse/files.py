@@ -17,9 +17,10 @@ _SPLICE_LOOKS_LIKE_READ = kernel_version() < (6, 5)
 class Watch:
     """One source, and all that shows its state."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.files: set[File] = set()
+    def __init__(self, handle: Handle) -> None:
+        self.source = handle.source
+        self.files: dict[File, None] = {}  # oldest first
+        self.newest = handle  # if this one is dead, so are all
         self.fionreads: dict[Fionread, int] = {}  # with how many files use each
         self.polled: set[File] = set()
 
@@ -52,12 +53,12 @@ class Files(dict[int, File]):
     def add(self, handle: Handle, fionread: Fionread, counted: bool = True) -> int:
         source = handle.source
         if source not in self._watches:
-            self._watches[source] = Watch(source)
+            self._watches[source] = Watch(handle)
             source.on_change = partial(self.dirty.add, self._watches[source])
         watch = self._watches[source]
         number = next(self._numbers)
         self[number] = file = File(handle, fionread, watch)
-        watch.files.add(file)
+        watch.files[file], watch.newest = None, handle
         if counted:
             # A BSD pty's node may still be open on the pty that it had before.
             if (earlier := self._shown_by.get(fionread, watch)) is not watch:
@@ -70,13 +71,16 @@ class Files(dict[int, File]):
     def remove(self, number: int) -> File:
         file = self.pop(number)
         watch, fionread = file.watch, file.fionread
-        watch.files.remove(file)
+        del watch.files[file]
         watch.polled.discard(file)
         if file.counted and fionread in watch.fionreads:
             watch.fionreads[fionread] -= 1
             if not watch.fionreads[fionread]:
                 del watch.fionreads[fionread], self._shown_by[fionread]
-        if not watch.files:
+        if watch.files:
+            watch.newest = next(reversed(watch.files)).handle
+            self.dirty.add(watch)
+        else:
             del self._watches[watch.source]
             watch.source.on_change = nothing
         file.handle.close()

@@ -119,7 +119,8 @@ class Tap:
         dirty, channel = self.dirty, self.channel
         while dirty:
             watch = dirty.pop()
-            count = watch.source.readable()
+            # FIONREAD cannot fail after a hangup, so it leads to the read that tells of one.
+            count = watch.source.readable() or watch.newest.dead
             for fionread in watch.fionreads:
                 if count != fionread.count or fionread.stale:
                     fionread.publish(count)

@@ -5,11 +5,22 @@ from collections.abc import Generator
 
 from fusetty.errors import refusal
 from fusetty.model.settings import INT
-from fusetty.tty.ioctls import jobs, line_control, modes, pty, serial, sgtty
+from fusetty.tty.ioctls import jobs, launcher, line_control, modes, pty, serial, sgtty
 from fusetty.tty.ioctls.table import TABLE, Ioctl, Request, Result
 from fusetty.tty.terminal import Terminal
 
-__all__ = ["Request", "find", "jobs", "line_control", "modes", "perform", "pty", "serial", "sgtty"]
+__all__ = [
+    "Request",
+    "find",
+    "jobs",
+    "launcher",
+    "line_control",
+    "modes",
+    "perform",
+    "pty",
+    "serial",
+    "sgtty",
+]
 
 
 def find(terminal: Terminal, command: int) -> Ioctl:

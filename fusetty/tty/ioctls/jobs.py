@@ -54,8 +54,3 @@ def get_session(request: Request) -> int:
     if session := _visible_jobs(request).session:
         return session
     raise refusal(errno.ENOTTY)
-
-
-@ioctl(abi.FOREGROUND_FOR_ANYONE, gives=4)
-def get_foreground_for_anyone(request: Request) -> int:
-    return request.terminal.jobs.foreground
