@@ -9,7 +9,7 @@ from pathlib import Path
 from fusetty.client.lender import share_rights
 from fusetty.errors import Error
 from fusetty.run.calls.watches import Watch
-from fusetty.run.discovery import calls, namespace
+from fusetty.run.discovery import namespace
 from fusetty.run.discovery.machine import Machine
 from fusetty.run.discovery.remounts import Remounts
 from fusetty.run.discovery.service import Service
@@ -38,8 +38,7 @@ class View:
         self._service = Service(self._machine)
 
     def watches(self) -> list[Watch]:
-        network = self._machine.network if self._machine else None
-        return calls.watches(network) if network else []
+        return self._machine.watches() if self._machine else []
 
     def start(self) -> None:
         os.umask(_UMASK)
@@ -56,8 +55,7 @@ class View:
 
 
 def _make_machine(job: Job, stream: Stream | None) -> Machine | None:
-    ports = stream.at_first if stream else []
-    devices = {each["device"]: each["port"] for each in ports if each["device"]}
+    devices = stream.names_at_first() if stream else {}
     aliases = _aliases(job, devices)
     # Our master with the name of one of the host's slaves would lead to a stranger's terminal.
     ptys = job.ptys or any(node.name == "ptmx" for node in aliases.values())
