@@ -1,18 +1,19 @@
 """Finding, making and removing FUSE mounts on this host."""
 
+import ctypes
 import errno
 import os
 import re
 import shutil
 import socket
-import stat
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from fusetty.errors import Error
-from fusetty.host import launcher
+from fusetty.host import capabilities, launcher, obstacles
+from fusetty.host.capabilities import Capability
 from fusetty.model.text import printable
 
 FILESYSTEM = "fuse.fusetty"
@@ -20,6 +21,8 @@ FILESYSTEM = "fuse.fusetty"
 # of its mtime are this mark, and those of its ctime hold the number.
 _STREAM_MARK = 271_828_182
 _seen_devices: set[int] = set()
+_libc = ctypes.CDLL(None, use_errno=True)
+_NO_SET_ID_OR_DEVICES, _DETACH, _NO_FOLLOW = 2 | 4, 2, 8
 
 
 class _Mount(NamedTuple):
@@ -78,31 +81,10 @@ def is_dead(directory: Path) -> bool:
     return False
 
 
-def fusermount() -> str:
-    if path := shutil.which("fusermount3"):
-        return path
-    raise Error("fusermount3 is not installed; install the fuse3 package")
-
-
-def check_fuse_device() -> None:
-    if not os.path.exists("/dev/fuse") or not stat.S_ISCHR(os.stat("/dev/fuse").st_mode):
-        raise Error(
-            "there is no /dev/fuse device; run 'modprobe fuse', "
-            "or give a container --device /dev/fuse --cap-add SYS_ADMIN"
-        )
-    if not os.access("/dev/fuse", os.R_OK | os.W_OK):
-        raise Error("this user may not open /dev/fuse; as root, run 'chmod 666 /dev/fuse'")
-
-
 def prepare(directory: Path) -> None:
     """Check that a mount can go here, clearing one that a crash has left."""
-    fusermount()
-    check_fuse_device()
-    if os.geteuid() and not os.path.exists("/etc/mtab"):
-        raise Error(
-            "there is no /etc/mtab, so fusermount3 could not unmount for you; "
-            "as root, run 'ln -s /proc/self/mounts /etc/mtab'"
-        )
+    if any(obstacles.to_the_fuse_device()):
+        raise Error(_why_not())
     while mount_table().get(directory) == FILESYSTEM and is_dead(directory):
         unmount(directory)
     if kind := mount_table().get(directory):
@@ -119,15 +101,58 @@ def prepare(directory: Path) -> None:
         raise Error(f"{directory}: {error.strerror}; choose an empty directory of yours") from None
 
 
+def needs_user_namespace() -> bool:
+    """Whether neither we, nor fusermount3, nor a launcher above us could mount as things are."""
+    return any(obstacles.to_fusermount()) and not launcher.ask("is_there")
+
+
 def mount(directory: Path, allow_other: bool) -> int:
-    """Mount through fusermount3, and return the FUSE descriptor."""
+    """Mount, and return the FUSE descriptor."""
+    options = "default_permissions" + ",allow_other" * allow_other
+    if capabilities.has(Capability.SYS_ADMIN):
+        return _mount_directly(directory, options)
     if (descriptor := launcher.mount(directory, allow_other)) is not None:
         return descriptor
-    options = "fsname=fusetty,subtype=fusetty,default_permissions" + ",allow_other" * allow_other
+    return _mount_by_helper(directory, options)
+
+
+def unmount(directory: Path) -> None:
+    """Detach the mount at once, even if programs still have it open."""
+    if mount_table().get(directory) != FILESYSTEM:
+        return
+    if not _libc.umount2(os.fsencode(directory), _DETACH | _NO_FOLLOW):
+        return
+    complaint = os.strerror(ctypes.get_errno())
+    if launcher.unmount(directory):
+        return
+    if helper := shutil.which("fusermount3"):
+        done = subprocess.run([helper, "-uz", "--", directory], capture_output=True)
+        complaint = _complaint(done)
+    if mount_table().get(directory) == FILESYSTEM and complaint:
+        raise Error(f"cannot unmount {directory}: {complaint}; try as its owner")
+
+
+def _mount_directly(directory: Path, options: str) -> int:
+    try:
+        fd = os.open("/dev/fuse", os.O_RDWR)
+    except OSError as error:
+        raise _failure(directory, f"/dev/fuse: {error.strerror}") from None
+    options += f",fd={fd},rootmode=40000,user_id={os.getuid()},group_id={os.getgid()}"
+    names = map(os.fsencode, ("fusetty", str(directory), FILESYSTEM))
+    if _libc.mount(*names, ctypes.c_ulong(_NO_SET_ID_OR_DEVICES), options.encode()):
+        os.close(fd)
+        raise _failure(directory, os.strerror(ctypes.get_errno()))
+    return fd
+
+
+def _mount_by_helper(directory: Path, options: str) -> int:
+    # Without /etc/mtab it would mount for a user, and later refuse to unmount.
+    if not shutil.which("fusermount3") or (os.geteuid() and not os.path.exists("/etc/mtab")):
+        raise Error(_why_not() or obstacles.explain(obstacles.to_fusermount()))
     ours, theirs = socket.socketpair()
     with ours, theirs:
         helper = subprocess.run(
-            [fusermount(), "-o", options, "--", directory],
+            ["fusermount3", "-o", f"fsname=fusetty,subtype=fusetty,{options}", "--", directory],
             env={**os.environ, "_FUSE_COMMFD": str(theirs.fileno())},
             pass_fds=[theirs.fileno()],
             capture_output=True,
@@ -135,20 +160,25 @@ def mount(directory: Path, allow_other: bool) -> int:
         theirs.close()
         # Not its exit status, which a launcher's reaper may have taken.
         if not (descriptors := socket.recv_fds(ours, 1, 1)[1]):
-            raise Error(
-                f"cannot mount {directory}: {_complaint(helper)}; 'fusetty doctor' may help"
-            )
+            raise _failure(directory, _complaint(helper))
     os.set_inheritable(descriptors[0], False)
     return descriptors[0]
 
 
-def unmount(directory: Path) -> None:
-    """Detach the mount at once, even if programs still have it open."""
-    if launcher.unmount(directory):
-        return
-    helper = subprocess.run([fusermount(), "-uz", "--", directory], capture_output=True)
-    if helper.returncode and mount_table().get(directory) == FILESYSTEM:
-        raise Error(f"cannot unmount {directory}: {_complaint(helper)}; try as its owner")
+def _failure(directory: Path, complaint: str) -> Error:
+    reason = _why_not() or "'fusetty doctor' may help"
+    return Error(f"cannot mount {directory}: {complaint}; {reason}")
+
+
+def _why_not() -> str:
+    """Every known reason why we cannot mount, with the whole remedy."""
+    of_helper = list(obstacles.to_fusermount()) if needs_user_namespace() else []
+    of_device = list(obstacles.to_the_fuse_device())
+    reason = obstacles.explain([*of_device, *of_helper, *obstacles.to_any_mount()])
+    if of_helper and not any(obstacles.to_namespaces()):
+        only = " need only the device" if of_device else " work without that"
+        reason += f"; 'fusetty run' and 'pytest --fusetty-dev'{only}"
+    return reason
 
 
 def _complaint(helper: subprocess.CompletedProcess[bytes]) -> str:

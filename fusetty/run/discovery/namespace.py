@@ -2,10 +2,16 @@
 
 import contextlib
 import ctypes
+import errno
 import os
+import socket
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from fusetty.errors import Error, refusal
+from fusetty.host import capabilities, mounts, obstacles
+from fusetty.host.capabilities import Capability
 from fusetty.run.calls.syscalls import libc as libc
 
 NEW_MOUNTS, NEW_USERS, NEW_NETWORK = 0x20000, 0x10000000, 0x40000000
@@ -13,44 +19,34 @@ READ_ONLY, NO_SET_ID, NO_DEVICES, REMOUNT, BIND = 1, 2, 4, 0x20, 0x1000
 UNBINDABLE, SHARED = 0x20000, 0x100000
 _RECURSIVE, _SLAVE = 0x4000, 0x80000
 _DETACH, _NO_FOLLOW = 2, 8
-# The settings that forbid a user's namespaces, with the value that does so and one that does not.
-_SWITCHES = (
-    ("kernel.apparmor_restrict_unprivileged_userns", "1", "0"),
-    ("kernel.unprivileged_userns_clone", "0", "1"),
-    ("user.max_user_namespaces", "0", "15000"),
-    ("user.max_mnt_namespaces", "0", "15000"),
-    ("user.max_net_namespaces", "0", "15000"),
-)
+_TO_MOUNT = Capability.SYS_ADMIN | Capability.DAC_OVERRIDE
+# Sending a uevent takes NET_ADMIN, and serving a command that has changed user takes SYS_PTRACE.
+_ALL_WE_USE = _TO_MOUNT | Capability.NET_ADMIN | Capability.SYS_PTRACE
+_WITHOUT_A_CLUE = "run it as root, with the capabilities SYS_ADMIN and NET_ADMIN"
+_BOUNDING_SET = capabilities.bounding_set()  # as we were started; a user namespace refills it
 
 
 def check(result: int) -> int:
+    """The result of a call into libc, or else its errno raised."""
     if result < 0:
         raise refusal(ctypes.get_errno())
     return result
 
 
 def mount(source: str, target: str, kind: str = "", flags: int = 0, options: str = "") -> None:
+    """mount(2)."""
     names = map(os.fsencode, (source, target, kind))
     check(libc.mount(*names, ctypes.c_ulong(flags), options.encode()))
 
 
 def bind(source: str, target: str) -> None:
+    """Show `source`, with all that is mounted below it, at `target`."""
     mount(source, target, flags=BIND | _RECURSIVE)
 
 
 def detach(target: str) -> None:
+    """Unmount at once, even if it is in use."""
     check(libc.umount2(os.fsencode(target), _DETACH | _NO_FOLLOW))
-
-
-def forbidden(kind: str, need: str, error: OSError) -> Error:
-    remedy = "run as root, or give a container --cap-add SYS_ADMIN"
-    for name, forbids, allows in _SWITCHES:
-        setting = Path("/proc/sys", *name.split("."))
-        if setting.exists() and setting.read_text().strip() == forbids:
-            remedy = f"as root, run 'sysctl {name}={allows}'"
-    return Error(
-        f"this host forbids {kind} namespaces ({error.strerror}), which {need} needs; {remedy}"
-    )
 
 
 def require(with_adapters: bool) -> None:
@@ -61,29 +57,14 @@ def require(with_adapters: bool) -> None:
     for directory in ("/sys/class/tty", "/run") if with_adapters else ():
         if not os.path.isdir(directory):
             raise Error(f"this host has no {directory}, which adapters need; mount /sys and /run")
-    reader, writer = os.pipe()
-    if (child := os.fork()) == 0:
-        need = ("mount", "a private /dev")
-        try:
-            enter()
-            mount("fusetty", "/dev", "tmpfs")
-            if with_adapters:
-                need = ("network", "a private udev")
-                check(libc.unshare(NEW_NETWORK))
-        except OSError as error:
-            os.write(writer, str(forbidden(*need, error)).encode())
-        finally:
-            os._exit(0)
-    os.close(writer)
-    with open(reader) as report:
-        complaint = report.read()
-    with contextlib.suppress(ChildProcessError):  # SIGCHLD may be ignored
-        os.waitpid(child, 0)
-    if complaint:
-        raise Error(complaint)
+    with _child(partial(_try, with_adapters)) as complaint:
+        if text := complaint():
+            remedy = obstacles.explain(obstacles.to_namespaces()) or _WITHOUT_A_CLUE
+            raise Error(f"{text}; {remedy}")
 
 
 def is_allowed(with_adapters: bool) -> bool:
+    """Whether `enter` will work."""
     try:
         require(with_adapters)
     except Error:
@@ -93,12 +74,104 @@ def is_allowed(with_adapters: bool) -> bool:
 
 def enter() -> bool:
     """Return whether it took a user namespace too. The process must have one thread."""
-    uid, gid = os.geteuid(), os.getegid()
-    unprivileged = bool(libc.unshare(NEW_MOUNTS))
-    if unprivileged:
-        check(libc.unshare(NEW_USERS | NEW_MOUNTS))
-        Path("/proc/self/setgroups").write_text("deny")
-        Path("/proc/self/uid_map").write_text(f"{uid} {uid} 1")
-        Path("/proc/self/gid_map").write_text(f"{gid} {gid} 1")
+    has_new_users = not capabilities.has(_ALL_WE_USE) and _enter_user_namespace()
+    check(libc.unshare(NEW_MOUNTS))
     mount("none", "/", flags=_RECURSIVE | _SLAVE)  # nothing done here may reach the host
-    return unprivileged
+    return has_new_users
+
+
+@contextlib.contextmanager
+def able_to_mount() -> Iterator[None]:
+    """A server that is started in this block can mount, if need be in a new user namespace.
+
+    This process then stays in that namespace, outside which the mount does not show.
+    """
+    if mounts.needs_user_namespace() and is_allowed(with_adapters=False):
+        enter()
+        with capabilities.passing_on(Capability.SYS_ADMIN | Capability.SYS_PTRACE):
+            yield
+    else:
+        yield
+
+
+def withhold_capabilities() -> None:
+    """Keep root's programs from gaining the capabilities that a user namespace has given us.
+
+    They would be allowed what a real terminal refuses them. A server among them needs SYS_PTRACE.
+    """
+    capabilities.limit_bounding_set(_BOUNDING_SET | Capability.SYS_PTRACE)
+
+
+def _try(with_adapters: bool) -> str:
+    kind, need = "mount", "a private /dev"
+    try:
+        enter()
+        _insist_on(_TO_MOUNT)
+        mount("fusetty", "/dev", "tmpfs")
+        if with_adapters:
+            kind, need = "network", "a private udev"
+            check(libc.unshare(NEW_NETWORK))
+            _insist_on(Capability.NET_ADMIN)
+    except OSError as error:
+        return f"this host forbids {kind} namespaces ({error.strerror}), which {need} needs"
+    return ""
+
+
+def _insist_on(needed: Capability) -> None:
+    if not capabilities.has(needed):
+        raise refusal(errno.EPERM)
+
+
+def _enter_user_namespace() -> bool:
+    """Return whether we may. Each id stands for itself: all of them for root, a user's own else."""
+    uid, gid = os.geteuid(), os.getegid()
+    if not uid and not capabilities.has(Capability.SETFCAP):  # without which root cannot be mapped
+        return False
+    if capabilities.has(Capability.SETUID | Capability.SETGID):
+        with _child(partial(_map_every_id, os.getpid())) as map_ids:  # only an outsider may
+            if libc.unshare(NEW_USERS):
+                return False
+            if map_ids():
+                raise refusal(errno.EPERM)
+        return True
+    if libc.unshare(NEW_USERS):
+        return False
+    Path("/proc/self/setgroups").write_text("deny")
+    Path("/proc/self/uid_map").write_text(f"{uid} {uid} 1")
+    Path("/proc/self/gid_map").write_text(f"{gid} {gid} 1")
+    return True
+
+
+def _map_every_id(pid: int) -> str:
+    for name in ("uid_map", "gid_map"):
+        ranges = map(str.split, Path("/proc/self", name).read_text().splitlines())
+        identity = "".join(f"{first} {first} {count}\n" for first, _, count in ranges)
+        Path(f"/proc/{pid}/{name}").write_text(identity)
+    return ""
+
+
+@contextlib.contextmanager
+def _child(work: Callable[[], str]) -> Iterator[Callable[[], str]]:
+    """Fork now. The function that this yields has the child do the work, and returns its text."""
+    ours, theirs = socket.socketpair()
+    if (child := os.fork()) == 0:
+        try:
+            ours.close()
+            if theirs.recv(1):
+                theirs.sendall(work().encode())
+        except OSError as error:
+            theirs.sendall(str(error).encode())
+        finally:
+            os._exit(0)
+    theirs.close()
+
+    def call() -> str:
+        ours.send(b".")
+        return ours.recv(4096, socket.MSG_WAITALL).decode()
+
+    try:
+        yield call
+    finally:
+        ours.close()
+        with contextlib.suppress(ChildProcessError):  # SIGCHLD may be ignored
+            os.waitpid(child, 0)

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -63,13 +64,14 @@ def test_a_bad_mount_point(tmp_path, daemon):
 
 
 def test_no_fusermount3(place):
-    done = run(*FUSETTY, "mount", place, env={"PATH": "/nonexistent"})
+    no_admin = [shutil.which("setpriv"), "--bounding-set=-sys_admin"] * (os.geteuid() == 0)
+    done = run(*no_admin, *FUSETTY, "mount", place, env={"PATH": "/nonexistent"})
     assert is_one_line_error(done, "fusermount3", "install the fuse3 package")
 
 
 def test_no_dev_fuse(place):
     hide = ["unshare", "-rm", "sh", "-c", 'mount --bind /etc/passwd /dev/fuse && exec "$@"', "-"]
-    assert is_one_line_error(run(*hide, *FUSETTY, "mount", place), "no /dev/fuse", "modprobe")
+    assert is_one_line_error(run(*hide, *FUSETTY, "mount", place), "no /dev/fuse device; ")
     assert run(*hide, *FUSETTY, "doctor").stdout.startswith("FAILED  FUSE: there is no /dev/fuse")
 
 

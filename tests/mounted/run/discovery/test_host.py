@@ -143,7 +143,7 @@ def test_the_network_stays():
 def test_a_host_that_forbids_namespaces_is_named_where_they_are_needed(dev):
     for options in (["--adapter", "ftdi"], ["--dev"], ["--ptys"]):
         done = run(*forbidding("unshare"), *RUN, *options, "--", "true")
-        assert is_one_line_error(done, "forbids mount namespaces", "--cap-add SYS_ADMIN")
+        assert is_one_line_error(done, "forbids mount namespaces", "filter forbids unshare")
     assert output(*forbidding("unshare"), *RUN, "--mount", dev.path, "--", "echo") == "\n"
 
 
