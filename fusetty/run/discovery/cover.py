@@ -11,6 +11,7 @@ Hides = Callable[[str, os.DirEntry[str]], bool]  # given where it would be shown
 
 
 def write_new(directory: int, name: str, data: bytes) -> None:
+    """Create a read-only file in an open directory."""
     fd = os.open(name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o444, dir_fd=directory)
     try:
         os.write(fd, data)
@@ -27,7 +28,7 @@ class Cover:
         self._host = os.open(root, os.O_PATH)
         # For a user who is not root the files are that user's, and must not be writable for it.
         self._mode = 0o555 if os.geteuid() else 0o755
-        namespace.mount("fusetty", root, "tmpfs", namespace.NO_SET_ID, f"mode={self._mode:o}")
+        self._mount()
         self.fd = os.open(root, os.O_PATH)  # through which we can write in any case
         if read_only:
             namespace.bind(root, root)
@@ -39,9 +40,11 @@ class Cover:
         self._refresh("")
 
     def on_host(self, name: str) -> str:
+        """A path to the host's entry of this name, beneath the cover."""
         return f"/proc/self/fd/{self._host}/{name}"
 
     def host_directories(self) -> Iterator[str]:
+        """Those whose changes call for a `refresh`."""
         return map(self.on_host, self._shown)
 
     def refresh(self) -> None:
@@ -69,10 +72,12 @@ class Cover:
             self.remove(name)
 
     def link(self, name: str, target: str) -> None:
+        """Put a symbolic link of ours here."""
         self.claim(name)
         self._replacing(name, lambda: os.symlink(target, name, dir_fd=self.fd))
 
     def write(self, name: str, data: bytes) -> None:
+        """Put a read-only file of ours here."""
         self.claim(name)
         self._replacing(name, lambda: write_new(self.fd, name, data))
 
@@ -89,6 +94,7 @@ class Cover:
             os.close(beneath)
 
     def remove(self, name: str) -> None:
+        """Remove the entry, and whatever is mounted on it."""
         with contextlib.suppress(OSError):
             try:
                 self._unlink(name)
@@ -103,6 +109,9 @@ class Cover:
                 os.rmdir(directory, dir_fd=self.fd)
                 del self._shown[directory]
                 directory = directory.rpartition("/")[0]
+
+    def _mount(self) -> None:
+        namespace.mount("fusetty", self.root, "tmpfs", namespace.NO_SET_ID, f"mode={self._mode:o}")
 
     def _refresh(self, directory: str) -> None:
         shown, prefix = self._shown[directory], directory and f"{directory}/"

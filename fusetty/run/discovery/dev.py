@@ -18,9 +18,9 @@ class Dev:
         if tty_of:
             self.cover.link("tty", str(tty_of / "ctl/.tty"))
             with contextlib.suppress(FileNotFoundError):  # where it leads from a kernel terminal
-                self._keep("tty", self.cover.on_host("tty"), stat.S_IFCHR)
+                self.keep("tty", self.cover.on_host("tty"), stat.S_IFCHR)
         if ptys_of:
-            self.cover.link("ptmx", str(ptys_of / "ptmx"))
+            self.cover.link("ptmx", str(self._open_to_all(ptys_of) / "ptmx"))
             self.cover.bind("pts", str(ptys_of / "pts"), stat.S_IFDIR)
         elif os.path.exists("/dev/ptmx") and not os.path.islink("/dev/ptmx"):
             self._keep_kernel_ptmx()
@@ -46,6 +46,19 @@ class Dev:
         elif was_shown:
             self.cover.link(name, targets[-1])
 
+    def keep(self, name: str, source: str, kind: int) -> None:
+        """Keep a way to `source` as /dev/.host/NAME, for our links to lead to."""
+        self.cover.bind(f".host/{name}", source, kind)
+        os.chmod("/dev/.host", 0o111)  # so that no search of /dev finds the host's ports
+
+    def _open_to_all(self, mount: Path) -> Path:
+        """A path to the mount that root's command can still follow after it has changed user."""
+        if os.geteuid() or all(each.stat().st_mode & stat.S_IXOTH for each in mount.parents):
+            return mount
+        name = f"mount-{mount.stat().st_dev}"
+        self.keep(name, str(mount), stat.S_IFDIR)
+        return Path("/dev/.host", name)
+
     def _keep_kernel_ptmx(self) -> None:
         """The kernel opens ptmx only where it lies beside pts, so it cannot be bound by itself."""
         self.cover.claim("ptmx")
@@ -54,9 +67,5 @@ class Dev:
             os.chmod("/dev/ptmx", 0o666)
         except PermissionError:
             namespace.mount("none", "/dev", flags=namespace.UNBINDABLE)
-            self._keep("dev", self.cover.on_host(""), stat.S_IFDIR)
+            self.keep("dev", self.cover.on_host(""), stat.S_IFDIR)
             self.cover.link("ptmx", ".host/dev/ptmx")
-
-    def _keep(self, name: str, source: str, kind: int) -> None:
-        self.cover.bind(f".host/{name}", source, kind)
-        os.chmod("/dev/.host", 0o111)  # so that no search of /dev finds the host's ports

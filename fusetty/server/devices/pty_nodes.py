@@ -1,11 +1,16 @@
 """The two ways to get a pty, and the `tty` node. Nothing is built until a master is opened."""
 
+import contextlib
 import errno
+import grp
 import heapq
+import os
 from collections.abc import Callable
+from pathlib import Path
 
 from fusetty.engine.calls import Call, Opening
 from fusetty.errors import refusal
+from fusetty.host import processes
 from fusetty.model import device_numbers
 from fusetty.server.devices.nodes import Directory, StreamNode
 from fusetty.tty.pty import Master
@@ -48,6 +53,7 @@ class Multiplexer:
     def __init__(self, make: MakePty, pts: Directory, mode: int) -> None:
         self._make, self._slaves, self._mode = make, pts.children, mode
         self._freed: list[int] = []  # a heap, since the lowest number is given first
+        self._group = _tty_group()
 
     def open(self, call: Call, opening: Opening) -> None:
         if len(self._slaves) >= UNIX98_LIMIT:
@@ -57,10 +63,27 @@ class Multiplexer:
         pty = self._make(rdev)
         pty.end.number, pty.end.locks_slave = number, True
         node = self._slaves[str(number)] = StreamNode(pty.slave, self._mode, rdev)
-        node.uid, node.gid = opening.uid, opening.gid
+        node.uid, node.gid = opening.uid, opening.gid if self._group is None else self._group
         pty.on_gone.append(lambda: self._slaves.pop(str(number)))
         pty.on_gone.append(lambda: heapq.heappush(self._freed, number))
         pty.open(call, opening)
+
+
+def _tty_group() -> int | None:
+    """The group of Linux's slaves, if we are root and our user namespace has that group."""
+    with contextlib.suppress(KeyError, OSError):
+        gid = grp.getgrnam("tty").gr_gid
+        for line in Path("/proc/self/gid_map").read_text().splitlines():
+            first, _, count = map(int, line.split())
+            if first <= gid < first + count and not os.geteuid():
+                return gid
+    return None
+
+
+def way_to_controlling_terminal(pid: int) -> str:
+    """Where /dev/tty leads under `fusetty run`, which keeps the host's in /dev/.host."""
+    process = processes.describe(pid)
+    return "/dev/.host/tty" if process and process.kernel_terminal else "tty"
 
 
 class ControllingTerminal:
