@@ -17,6 +17,9 @@ from fusetty.host.capabilities import Capability
 from fusetty.model.text import printable
 
 FILESYSTEM = "fuse.fusetty"
+# lsof passes over a source of this form as an automounter's. Otherwise it takes a node that is
+# bound into /dev for a whole filesystem, and lists the holders of all our other files too.
+SOURCE = "fusetty:(pid)"
 # FUSE shows no device number for a regular file. A stream's times have nanoseconds to spare: those
 # of its mtime are this mark, and those of its ctime hold the number.
 _STREAM_MARK = 271_828_182
@@ -138,7 +141,7 @@ def _mount_directly(directory: Path, options: str) -> int:
     except OSError as error:
         raise _failure(directory, f"/dev/fuse: {error.strerror}") from None
     options += f",fd={fd},rootmode=40000,user_id={os.getuid()},group_id={os.getgid()}"
-    names = map(os.fsencode, ("fusetty", str(directory), FILESYSTEM))
+    names = map(os.fsencode, (SOURCE, str(directory), FILESYSTEM))
     if _libc.mount(*names, ctypes.c_ulong(_NO_SET_ID_OR_DEVICES), options.encode()):
         os.close(fd)
         raise _failure(directory, os.strerror(ctypes.get_errno()))
@@ -152,7 +155,7 @@ def _mount_by_helper(directory: Path, options: str) -> int:
     ours, theirs = socket.socketpair()
     with ours, theirs:
         helper = subprocess.run(
-            ["fusermount3", "-o", f"fsname=fusetty,subtype=fusetty,{options}", "--", directory],
+            ["fusermount3", "-o", f"fsname={SOURCE},subtype=fusetty,{options}", "--", directory],
             env={**os.environ, "_FUSE_COMMFD": str(theirs.fileno())},
             pass_fds=[theirs.fileno()],
             capture_output=True,
