@@ -17,6 +17,7 @@ from fusetty.errors import Error
 from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.run.calls.syscalls import libc
 from fusetty.run.command import become_command
+from fusetty.run.discovery import namespace
 from fusetty.run.discovery.view import View
 from fusetty.run.interception import Interception
 from fusetty.run.job import Job
@@ -30,8 +31,10 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
     """Send `front` a pidfd of the command and the listener, and later the exit code."""
     with contextlib.ExitStack() as cleanup:
         if job.private:
-            options = replace(job.private, owner=os.getpid())
-            cleanup.callback(stop_server, start_server(options), options)
+            # Root's command may change user, and then file modes decide, as they do in /dev.
+            options = replace(job.private, owner=os.getpid(), allow_other=not os.geteuid())
+            with namespace.able_to_mount():
+                cleanup.callback(stop_server, start_server(options), options)
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGCHLD])
         view = View(job)
         libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)

@@ -13,9 +13,15 @@ from fusetty.model.text import unknown
 from fusetty.server.devices.console import Console
 from fusetty.server.devices.hotplug import Hotplug
 from fusetty.server.devices.log import Log, LogFile
-from fusetty.server.devices.nodes import ControlFile, Directory, StreamNode
+from fusetty.server.devices.nodes import ControlFile, Directory, Link, StreamNode
 from fusetty.server.devices.presence import Presence
-from fusetty.server.devices.pty_nodes import BsdMaster, BsdSlave, ControllingTerminal, Multiplexer
+from fusetty.server.devices.pty_nodes import (
+    BsdMaster,
+    BsdSlave,
+    ControllingTerminal,
+    Multiplexer,
+    way_to_controlling_terminal,
+)
 from fusetty.server.devices.serial_port import SerialPort
 from fusetty.server.devices.setup import initial_state
 from fusetty.tty.pty import Master
@@ -105,16 +111,17 @@ class Filesystem:
 
     def _add_ptys(self) -> None:
         nodes, mode = self.root.children, self._config.ptys.mode
-        mode = 0o660 if mode is None else mode
+        ptmx_mode, mode = (0o666, 0o660) if mode is None else (mode, mode)
         nodes["tty"] = StreamNode(
             ControllingTerminal(self.system.sessions),
             0o666,
             device_numbers.CONTROLLING_TERMINAL,
             per_open=True,
         )
+        nodes[".tty"] = Link(way_to_controlling_terminal)  # not in ctl/, as it is for every user
         nodes["pts"] = pts = Directory(0o755, permanent=True)
         nodes["ptmx"] = StreamNode(
-            Multiplexer(self._make_pty, pts, 0o620), mode, device_numbers.PTMX, per_open=True
+            Multiplexer(self._make_pty, pts, 0o620), ptmx_mode, device_numbers.PTMX, per_open=True
         )
         for number, name in enumerate(BSD_PTYS):
             master = BsdMaster(self._make_pty, device_numbers.bsd_slave(number))
