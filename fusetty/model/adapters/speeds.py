@@ -39,6 +39,7 @@ class Speeds:
     report: Report = Report.BY_NAME
     steps: tuple[tuple[int, int], ...] = ()  # the last speed of a range, and the one it gets
     clock: int = 0  # the chip divides this by a whole number
+    divisor_bits: int = 32  # a larger divisor loses its high bits
 
     def taken(self, wanted: int, old: int) -> int:
         if not self.lowest <= wanted <= self.highest:
@@ -53,7 +54,9 @@ class Speeds:
         return self.steps[step][1] if step < len(self.steps) else wanted
 
     def on_the_wire(self, speed: int) -> float:
-        made = self.clock / max(1, int(self.clock / speed + 0.5)) if self.clock else speed
+        """The speed that the chip makes when the driver has taken this one."""
+        divisor = int(self.clock / speed + 0.5) % (1 << self.divisor_bits)
+        made = min(self.clock / max(1, divisor), self.highest) if self.clock else speed
         return made if abs(made - speed) > speed * _TOLERANCE else speed
 
 
