@@ -1,0 +1,50 @@
+"""How much unread input is our fault and not the reader's, and so must not be lost."""
+
+from fusetty.engine.clock import Clock
+from fusetty.hardware.data_line import LATE
+
+MOST = 640 * 1024  # Bytes, as in Linux's flip buffers.
+_HARMLESS_FRAMES = 512  # On a fast line, we are late long before LATE.
+_BUSY_GAP = 0.001  # Reads that come within this many seconds were only waiting for us.
+
+
+class Leeway:
+    """It is the input that comes while the server is late, or while it answers a busy reader.
+
+    A read of one byte takes a kernel a microsecond and takes us a hundred, so a program that reads
+    so can fall behind here although it would keep up on hardware.
+    """
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.frame = 1.0  # The time of a character.
+        self.size = 0.0  # In bytes.
+        self._earned = 0.0  # The part that dates from before the last read.
+        self._last_read = self._late_until = self._small_delays = 0.0
+
+    def input_came(self) -> None:
+        """Note how late the server is with it."""
+        clock = self._clock
+        delay = clock.horizon - max(clock.now, self._late_until)
+        if clock.horizon - clock.now > min(LATE, _HARMLESS_FRAMES * self.frame):
+            self.size = min(self.size + delay / self.frame, MOST)
+        else:
+            self._small_delays += delay
+        self._late_until = clock.horizon
+
+    def program_read(self, unread: int) -> None:
+        """A program that has caught up needs no more leeway."""
+        now = self._clock.now
+        if (gap := now - self._last_read) - self._small_delays < _BUSY_GAP:
+            self.size += gap / self.frame
+        overdue = max(0, self._late_until - now) / self.frame
+        self._earned = self.size = min(self.size, unread + overdue, MOST)
+        self._last_read, self._small_delays = now, 0
+
+    def forfeit(self) -> None:
+        """The program has not read in time even so. Our delays since then did not hinder it."""
+        self.size = self._earned
+
+    def clear(self) -> None:
+        """Nothing is unread."""
+        self.size = self._earned = 0
