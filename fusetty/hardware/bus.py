@@ -23,7 +23,7 @@ class Bus(DataLine):
         self._colliding: set[Uart] = set()
         for port in ports:
             self.talkers.append(port.transmitter)
-            self.listeners.append(port.receiver)
+            self.add_listener(port.receiver)
             port.transmitter.line = port.cable = self
             self.on_late.append(port.timekeeper.late)
             port.on_rts = self.phase_changed

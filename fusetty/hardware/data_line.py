@@ -38,7 +38,13 @@ class DataLine:
         self.on_late: list[Callable[[float], object]] = []
         self.talkers: list[Talker] = []
         self.listeners: list[Receiver] = []
+        self.has_packets = False  # some listener cuts what it hears into them
         self.far_room: Callable[[], int] | None = None  # of a far end that is not a receiver
+
+    def add_listener(self, listener: Receiver) -> None:
+        """Connect a port's receiver for good."""
+        self.listeners.append(listener)
+        self.has_packets |= bool(listener.surplus)
 
     def audience(self, talker: Talker) -> list[Receiver]:
         return self.listeners
@@ -63,11 +69,15 @@ class DataLine:
         for listener in self.listeners:
             if listener.listening:
                 sink = listener.sink
-                if (its := sink.room()) < room:
+                if (its := sink.room() + listener.extra_room) < room:
                     room = its
                 if sink.is_noisy or not (framing is listener.framing or listener.agrees(framing)):
                     is_slow = True
         return room, is_slow
+
+    def surplus(self, count: int) -> int:
+        """How many of `count` more frames would come after a listener's last whole packet."""
+        return max((each.surplus(count) for each in self.listeners if each.surplus), default=0)
 
     def phase_changed(self) -> None:
         """A talker has started or stopped. That matters only on a bus."""

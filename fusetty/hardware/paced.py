@@ -113,6 +113,10 @@ class PacedTransmitter(Transmitter):
             waiting, int((max(clock.now + self._tick(), clock.horizon) - self._free_at) / duration)
         )
         frames = min(frames, LARGEST_BATCH)
+        if frames > 0 and self.line.has_packets:  # A batch ends where a packet does.
+            begun = sum(len(waveform.data) for waveform in self._in_flight)
+            surplus = self.line.surplus(begun + frames)
+            frames -= surplus if surplus <= frames else 0
         # The driver's callers wait for these two moments.
         with_driver = len(self._queue) - self._in_fifo
         if with_driver >= self._low_water:

@@ -28,6 +28,8 @@ class Receiver:
         self.sink, self.framing, self._has_wire = sink, framing, has_wire
         self.listening = False
         self.on_unheard: Callable[[bytes], object] = lambda _: None  # while it is not listening
+        self.extra_room = 0  # for a sender that waits for room, beyond the sink's
+        self.surplus: Callable[[int], int] | None = None  # see Packets, if the sink has any
         self.due = math.inf  # when a sampled character will be complete
         self._heard: list[Waveform] = []
         self._cursor = -math.inf
@@ -49,6 +51,10 @@ class Receiver:
     def is_busy(self) -> bool:
         """Whether a character has begun that it has not delivered."""
         return bool(self._heard)
+
+    def is_flowing(self) -> bool:
+        """Whether a character has begun that it is sure to deliver."""
+        return any(each.whole and self.agrees(each.framing) for each in self._heard)
 
     def cut_off(self, source: object, time: float) -> None:
         """Hear no more of what `source` has begun."""

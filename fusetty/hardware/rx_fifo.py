@@ -1,30 +1,28 @@
-"""The way from a port's receivers to its driver: noise, the latency timer and the counters."""
+"""The way from a port's receivers to its terminal, and the count of all that happens on it.
 
-from typing import Protocol
+noise --> Packets --> Backlog --> terminal
+"""
 
-from fusetty.engine.clock import Clock, Timer
+from collections.abc import Callable
+
+from fusetty.engine.calls import nothing
+from fusetty.engine.clock import Clock
 from fusetty.engine.trace_source import TraceSource
+from fusetty.hardware.backlog import Backlog, Consumer
 from fusetty.hardware.bulk_sampling import Run
 from fusetty.hardware.noise import Noise
+from fusetty.hardware.packets import Packets
 from fusetty.hardware.receiver import Sink
 from fusetty.model.chip import Chip
 from fusetty.model.faults import Faults
 from fusetty.model.framing import ERROR_OF_FLAG, Framing, LineError
 
-USB_PACKET = 62  # an FTDI adapter does not wait for its timer once it has this much
-
-
-class Consumer(Protocol):
-    """The receive methods return how much there was room for."""
-
-    def receive(self, data: bytes) -> int: ...
-    def receive_error(self, error: LineError, byte: int) -> int: ...
-    def receive_flagged(self, data: bytes, flags: bytes) -> int: ...
-    def room(self) -> int: ...
-
 
 class RxFifo:
-    consumer: Consumer
+    """The Sink of all of a port's receivers."""
+
+    _consumer: Consumer
+    report_errors: Callable[[bytes], bytes]  # Given flags, the driver returns those that it sets.
 
     def __init__(
         self,
@@ -35,30 +33,57 @@ class RxFifo:
         chip: Chip,
         paced: bool,
     ) -> None:
-        self._trace, self._counters, self._paced = trace, counters, paced
+        self._clock, self._trace, self._counters, self._paced = clock, trace, counters, paced
         self.framing, self._chip, self._latency_timer = framing, chip, chip.latency_timer
-        self.diverted_to: Sink | None = None  # a far end that stands in for the driver
-        self._held = bytearray()
-        self._timer = Timer(clock, self.release)
+        self.diverted_to: Sink | None = None  # A far end that stands in for the driver.
+        self.packets = Packets(clock, chip, paced, self._deliver)
+        self.backlog: Backlog | None = None
+        self.scan: Callable[[bytes], object] | None = None  # A chip that looks for STOP and START.
+        self.on_overrun: Callable[[], object] = nothing
+        self._lost = 0  # In the chip, ever.
+        self._unread_since, self._lost_since = 0.0, 0  # Of the latest stretch with losses.
         self.set_faults(Faults())
 
+    def attach(self, consumer: Consumer) -> None:
+        """A wire that takes no time pushes back instead of overrunning, and needs no Backlog."""
+        self._consumer, chip = consumer, self._chip
+        if chip.rx_limit and (self._paced or not chip.has_wire):
+            self.backlog = Backlog(self._clock, chip, consumer, self._chip_overran)
+
+    def set_framing(self, framing: Framing) -> None:
+        """The format in which the port receives."""
+        self.framing = framing
+        self.packets.configure(framing, self._latency_timer, self.faults.latency)
+        if self.backlog:
+            self.backlog.leeway.frame = framing.duration
+
     def set_faults(self, faults: Faults) -> None:
+        """Damage or delay what comes from now on."""
         self.faults = faults
         self._noise = Noise(faults) if faults.bit_error_rate or faults.drop_rate else None
         self.is_noisy = bool(self._noise)
         self.set_latency_timer(self._latency_timer)
 
     def set_latency_timer(self, seconds: float) -> None:
-        self.release()
+        """The timer starts again."""
+        self.packets.send()
         self._latency_timer = seconds
-        self._latency = self.faults.latency or seconds
-        self._packet = USB_PACKET if self.faults.latency else self._chip.rx_packet or USB_PACKET
-        self._holds = bool(self._latency or (self._paced and self._chip.rx_idle_frames))
+        self.set_framing(self.framing)
 
     def room(self) -> int:
-        return (self.diverted_to or self.consumer).room() - len(self._held)
+        """How much more could come with none of it lost."""
+        return (self.diverted_to or self.backlog or self._consumer).room() - len(self.packets.held)
+
+    def withheld(self) -> int:
+        """How much of what was received has not reached the driver, and may never."""
+        return self._lost + self.waiting()
+
+    def waiting(self) -> int:
+        """How much the chip holds."""
+        return len(self.packets.held) + (self.backlog.size if self.backlog else 0)
 
     def received(self, time: float, data: bytes, through_noise: bool = True) -> None:
+        """Take good characters, the first of which began at `time`."""
         if self._noise and through_noise:
             self._damage(self._noise, time, data)
             return
@@ -67,13 +92,47 @@ class RxFifo:
             self._trace.emit("rx", time, data=data.hex(), format=str(self.framing))
         if self.diverted_to:
             self.diverted_to.received(time, data)
-        elif self._holds and (self._latency or self.framing.baud >= self._chip.rx_packet_from):
-            self._hold(data)
+        elif self.packets.size or self.backlog or self.scan:
+            self._pass_through_chip(time, data)
+        elif lost := len(data) - self._consumer.receive(data):
+            self._lose("buffer_overrun", lost)
+
+    def received_error(self, time: float, error: LineError, byte: int) -> None:
+        """Take one damaged character."""
+        self._counters["rx"] += 1
+        self._counters[error.value] += 1
+        if self._trace.listeners:
+            self._trace.emit(
+                "error", time, kind=error.value, data=f"{byte:02x}", format=str(self.framing)
+            )
+        if self.diverted_to:
+            self.diverted_to.received_error(time, error, byte)
         else:
-            if self._held:  # from before a change of speed
-                self.release()
-            if lost := len(data) - self.consumer.receive(data):
-                self.overflowed("buffer_overrun", lost)
+            self._pass_through_chip(time, bytes((byte,)), bytes((ERROR_OF_FLAG.index(error),)))
+
+    def received_run(self, run: Run) -> bool:
+        """Take it whole, unless someone needs to see each character with its time."""
+        if self._noise or self._trace.listeners or self.diverted_to:
+            return False
+        self._counters["rx"] += len(run.data)
+        for flag, error in enumerate(ERROR_OF_FLAG):
+            if error:
+                self._counters[error.value] += run.flags.count(flag)
+        self._pass_through_chip(self._clock.now, run.data, run.flags)
+        return True
+
+    def overflowed(self, kind: str, count: int) -> None:
+        """Pretend so. No data is touched."""
+        self._counters[kind] += count
+        self._trace.emit("error", kind=kind, count=count)
+        self.on_overrun()
+
+    def discard(self) -> None:
+        """Empty the chip."""
+        self._lost = self.withheld()
+        self.packets.discard()
+        if self.backlog:
+            self.backlog.discard()
 
     def _damage(self, noise: Noise, time: float, data: bytes) -> None:
         step, survivors = self.framing.duration if self._paced else 0, 0
@@ -87,53 +146,37 @@ class RxFifo:
             self._counters["dropped"] += len(data) - survivors
             self._trace.emit("error", time, kind="dropped", count=len(data) - survivors)
 
-    def received_error(self, time: float, error: LineError, byte: int) -> None:
-        self.release()
-        self._counters["rx"] += 1
-        self._counters[error.value] += 1
-        if self._trace.listeners:
-            self._trace.emit(
-                "error", time, kind=error.value, data=f"{byte:02x}", format=str(self.framing)
-            )
-        if self.diverted_to:
-            self.diverted_to.received_error(time, error, byte)
-        elif not self.consumer.receive_error(error, byte):
-            self.overflowed("buffer_overrun", 1)
+    def _pass_through_chip(self, time: float, data: bytes, flags: bytes = b"") -> None:
+        if self.backlog and self._paced:
+            self.backlog.leeway.input_came()
+        if self.scan:
+            self.scan(data)
+        if flags and any(flags := self.report_errors(flags)):
+            self.packets.add_flagged(data, flags)
+        elif self.packets.size:
+            self.packets.add(time, data)
+        else:
+            self._deliver(data, b"")
 
-    def received_run(self, run: Run) -> bool:
-        if self._noise or self._trace.listeners or self.diverted_to:
-            return False
-        self.release()
-        self._counters["rx"] += len(run.data)
-        for flag, error in enumerate(ERROR_OF_FLAG):
-            if error:
-                self._counters[error.value] += run.flags.count(flag)
-        if lost := len(run.data) - self.consumer.receive_flagged(run.data, run.flags):
-            self.overflowed("buffer_overrun", lost)
-        return True
+    def _deliver(self, data: bytes, flags: bytes) -> None:
+        if self.backlog:
+            self.backlog.add(data, flags)
+            return
+        consumer = self._consumer
+        taken = consumer.receive_flagged(data, flags) if flags else consumer.receive(data)
+        if taken < len(data):
+            self._lose("buffer_overrun", len(data) - taken)
 
-    def overflowed(self, kind: str, count: int) -> None:
+    def _chip_overran(self, count: int) -> None:
+        self._lost += count
+        self._lose("overrun", count)
+
+    def _lose(self, kind: str, count: int) -> None:
+        """The event tells of all that was lost since the program last read."""
+        read_at = self._consumer.read_at
+        if read_at != self._unread_since:
+            self._unread_since, self._lost_since = read_at, 0
+        self._lost_since += count
         self._counters[kind] += count
-        self._trace.emit("error", kind=kind, count=count)
-
-    def release(self, keep: int = 0) -> None:
-        """Pass on what the latency timer holds, but for the last `keep` bytes."""
-        self._timer.cancel()
-        data = bytes(self._held[: len(self._held) - keep])
-        if data:
-            del self._held[: len(data)]
-            if lost := len(data) - self.consumer.receive(data):
-                self.overflowed("buffer_overrun", lost)
-
-    def discard(self) -> None:
-        self._held.clear()
-        self._timer.cancel()
-
-    def _hold(self, data: bytes) -> None:
-        self._held += data
-        if len(self._held) >= self._packet:
-            self.release(keep=len(self._held) % self._packet)
-        if self._held and not self._latency:
-            self._timer.after(self._chip.rx_idle_frames * self.framing.duration)
-        elif self._held and not self._timer.ticket:
-            self._timer.after(self._latency)
+        seconds = round(self._clock.now - read_at, 6)
+        self._trace.emit("error", kind=kind, count=count, total=self._lost_since, seconds=seconds)

@@ -16,7 +16,6 @@ from fusetty.hardware.waveform import Waveform
 from fusetty.model.chip import Chip
 from fusetty.model.framing import Framing
 
-QUEUE_SIZE = 4096  # Linux's UART_XMIT_SIZE
 LOW_WATER = 256  # Linux's WAKEUP_CHARS: the port polls writable below this
 
 
@@ -45,7 +44,7 @@ class Transmitter(ABC):
         self._in_fifo = 0  # of the oldest bytes in the queue, which the driver cannot call back
         self._in_flight: list[Waveform] = []
         self._urgent = b""  # XON or XOFF, which jumps the queue
-        self._stopped = False
+        self._stopped = self._fifo_is_stopped = False
         self._clear_to_send = True
         self._held_by: set[object] = set()  # a stall, or far ends that cannot keep up
         self._phase_ends = math.inf
@@ -85,7 +84,7 @@ class Transmitter(ABC):
         return 0
 
     def room(self) -> int:
-        return QUEUE_SIZE - len(self._queue) + self._in_fifo
+        return self._chip.tx_queue - len(self._queue) + self._in_fifo
 
     def writable(self) -> bool:
         return len(self._queue) - self._in_fifo < self._low_water
@@ -112,9 +111,10 @@ class Transmitter(ABC):
     def on_the_line(self) -> list[Waveform]:
         return [*self._in_flight, *([self.breaking] if self.breaking else [])]
 
-    def send_urgent(self, byte: int) -> None:
+    def send_urgent(self, byte: int, ahead_of_fifo: bool = False) -> None:
+        """Send XON or XOFF ahead of the queue. Only the chip itself can pass its FIFO too."""
         self.launch()
-        if self._in_fifo:
+        if self._in_fifo and not ahead_of_fifo:
             self._queue.insert(self._in_fifo, byte)
             self._in_fifo += 1
         else:
@@ -131,7 +131,7 @@ class Transmitter(ABC):
         """Forget all that is not on its way out, and every reason to wait."""
         self.launch()
         self._in_fifo = min(self._in_fifo, self._sendable())
-        self._urgent, self._stopped = b"", False
+        self._urgent, self._stopped, self._fifo_is_stopped = b"", False, False
         del self._queue[self._in_fifo :]
         self.set_break(False)
 
@@ -147,9 +147,10 @@ class Transmitter(ABC):
         self.framing = framing
         self.resume()
 
-    def set_stopped(self, stopped: bool) -> None:
+    def set_stopped(self, stopped: bool, fifo_too: bool = False) -> None:
+        """A driver can stop only its queue. A chip stops its FIFO too, but lets it fill."""
         self.launch()
-        self._stopped = stopped
+        self._stopped, self._fifo_is_stopped = stopped, stopped and fifo_too
         self._fill_fifo()
         self.resume()
 
@@ -174,8 +175,8 @@ class Transmitter(ABC):
         return len(taken)
 
     def _fill_fifo(self) -> None:
-        chip = self._chip
-        if chip.tx_fifo and not self._stopped and (self._clear_to_send or chip.fifo_obeys_cts):
+        chip, is_fed = self._chip, self._fifo_is_stopped or not self._stopped
+        if chip.tx_fifo and is_fed and (self._clear_to_send or chip.fifo_obeys_cts):
             self._in_fifo = max(self._in_fifo, min(len(self._queue), chip.tx_fifo))
 
     def _sendable(self) -> int:
@@ -184,6 +185,8 @@ class Transmitter(ABC):
             return 0
         if not self._clear_to_send:
             return 0 if self._chip.fifo_obeys_cts else self._in_fifo
+        if self._fifo_is_stopped:
+            return len(self._urgent)
         return len(self._urgent) + (self._in_fifo if self._stopped else len(self._queue))
 
     def _take(self, most: int) -> bytes:

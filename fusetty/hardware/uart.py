@@ -11,6 +11,7 @@ from fusetty.hardware.paced import PacedTransmitter
 from fusetty.hardware.receiver import Receiver, Sink
 from fusetty.hardware.rx_fifo import RxFifo
 from fusetty.hardware.timekeeping import Timekeeper
+from fusetty.hardware.transfers import TransferTransmitter
 from fusetty.hardware.transmitter import Phase
 from fusetty.hardware.unpaced import UnpacedTransmitter
 from fusetty.model import abi
@@ -23,6 +24,9 @@ COUNTERS = (
     *("dropped", "collisions", "late", "underrun", *abi.INPUT_LINES),
 )
 
+# What a test may send to a device with no wire, and so to its firmware, before it has to wait.
+_FIRMWARE_BUFFER = 640 * 1024
+
 
 class Uart:
     def __init__(self, clock: Clock, trace: TraceSource, paced: bool, chip: Chip) -> None:
@@ -30,7 +34,9 @@ class Uart:
         self.counters = dict.fromkeys(COUNTERS, 0)
         framing, kind = Framing(9600), PacedTransmitter if paced else UnpacedTransmitter
         self.rx_fifo = RxFifo(clock, trace, self.counters, framing, chip, paced)
-        self.transmitter = kind(clock, framing, chip)
+        self.transmitter = (TransferTransmitter if chip.tx_transfers else kind)(
+            clock, framing, chip
+        )
         self.transmitter.on_sent = self._sent
         self.transmitter.on_phase = self._drive_outputs
         self.receiver = Receiver(self.rx_fifo, framing, chip.has_wire)
@@ -40,7 +46,13 @@ class Uart:
         # ctl/NAME/wire: it has a line of its own, so it never collides with the cable.
         self.injector = kind(clock, framing, Chip(chip.has_wire))
         self._injected = Receiver(self.rx_fifo, framing, chip.has_wire)
-        self.injector.line.listeners.append(self._injected)
+        self._injected.extra_room = 0 if chip.has_wire else _FIRMWARE_BUFFER
+        self._receivers = [self.receiver, self._injected]
+        self.rx_fifo.packets.sync = self.sync_input
+        self.rx_fifo.packets.is_flowing = self._is_flowing
+        if chip.rx_packet:
+            self.receiver.surplus = self._injected.surplus = self.rx_fifo.packets.surplus
+        self.injector.line.add_listener(self._injected)
         self.transmitter.timekeeper = self.timekeeper = Timekeeper(trace, self.counters)
         for sender in (self.transmitter, self.injector):
             sender.line.on_late.append(self.timekeeper.late)
@@ -57,13 +69,14 @@ class Uart:
         self.wired_to: dict[str, list[tuple[Uart, str]]] = {name: [] for name in abi.OUTPUT_LINES}
         self.on_inputs: Callable[[set[str]], object] = lambda _: None
         self.on_rts: Callable[[], object] = nothing
-        self.hardware_flow = False
+        self.hardware_flow = self.pulls_rts_low = False
         self.rs485 = Rs485()
         self.turnaround = 0.0  # of the bus's transceiver
 
     def configure(self, sending: Framing, receiving: Framing, hardware_flow: bool) -> None:
         self.sync_input()
-        self.rx_fifo.framing = self.receiver.framing = self._injected.framing = receiving
+        self.receiver.framing = self._injected.framing = receiving
+        self.rx_fifo.set_framing(receiving)
         self.transmitter.set_framing(sending)
         self.injector.set_framing(self.far_framing or receiving)
         if self.loopback:
@@ -95,13 +108,19 @@ class Uart:
         self.sense_inputs()
 
     def listen(self, on: bool) -> None:
+        """Turn the receiver on or off. Either empties the chip, and starts its timer anew."""
         was_listening, self.listening = self.listening, on
-        self.receiver.listen(on and not self.loopback)
-        self._injected.listen(on and not self.loopback)
+        keeps, backlog = self.chip.buffers_while_closed, self.rx_fifo.backlog
+        for receiver in self._receivers:
+            receiver.listen((on or keeps) and not self.loopback)
         if self.loopback:
             self.loopback.receiver.listen(on)
-        if not on:
+        if keeps and backlog:
+            if not (on and was_listening):
+                backlog.set_blocked(not on)
+        elif not (on and was_listening):
             self.rx_fifo.discard()
+        if not on:
             self.invite_input()
         elif not was_listening:
             self._tell_of_configuration()
@@ -123,6 +142,8 @@ class Uart:
         if self.cable:
             self.cable.sync()
         self.injector.line.sync()
+        if self.loopback:
+            self.transmitter.line.sync()
 
     def receive_through(self, sink: Sink | None) -> None:
         """Hand what comes from the cable and the far end to `sink`, in place of `rx_fifo`."""
@@ -153,6 +174,12 @@ class Uart:
         self.wanted.update(levels)
         self._drive_outputs()
 
+    def pull_rts_low(self, on: bool) -> None:
+        """The chip's own flow control, which wins over what the driver wants."""
+        if on != self.pulls_rts_low:
+            self.pulls_rts_low = on
+            self._drive_outputs()
+
     def force(self, name: str, level: bool | None) -> None:
         if level is None:
             self.forced.pop(name, None)
@@ -165,7 +192,8 @@ class Uart:
         if not self._differing(self._inputs()):
             return
         self.sync_input()
-        self.rx_fifo.release()
+        if not self.chip.omits_zero_length_packet:
+            self.rx_fifo.packets.send()
         changed = self._change(self._inputs())
         for name in changed:
             if name != "ri" or not self.lines[name]:  # a UART latches the end of a ring
@@ -177,11 +205,14 @@ class Uart:
         for listener in self.on_configure:
             listener()
 
+    def _is_flowing(self) -> bool:
+        return not self.rx_fifo.is_noisy and any(each.is_flowing() for each in self._receivers)
+
     def _inputs(self) -> dict[str, bool]:
         return self.loopback.inputs(self.wanted) if self.loopback else self.driven | self.forced
 
     def _drive_outputs(self) -> None:
-        levels = dict(self.wanted)
+        levels = self.wanted | {"rts": self.wanted["rts"] and not self.pulls_rts_low}
         if self.loopback:
             levels = dict.fromkeys(levels, False)
             self.sense_inputs()

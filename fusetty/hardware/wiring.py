@@ -15,7 +15,7 @@ def connect(cable: Cable, uarts: Mapping[str, Uart]) -> None:
         near, far = uarts[strand.from_port], uarts[strand.to_port]
         if strand.from_pin == "tx":
             far.cable = near.transmitter.line
-            far.cable.listeners.append(far.receiver)
+            far.cable.add_listener(far.receiver)
             if far is not near:
                 far.cable.on_late.append(far.timekeeper.late)
         else:

@@ -44,7 +44,7 @@ class Input:
         jobs: Jobs,
     ) -> None:
         self._source, self._driver, self._discipline = source, driver, discipline
-        self._output, self._jobs = output, jobs
+        self._clock, self._output, self._jobs = clock, output, jobs
         self._dialect = dialect = discipline.dialect
         self._flip_buffer = FlipBuffer(driver.flip_limit)
         self._read_buffer = discipline.read_buffer
@@ -56,6 +56,8 @@ class Input:
         self._throttled = self._room_ran_low = False
         self._is_bulk = False  # the last input was large, and came without pacing
         self.enabled = False  # if not, what arrives is dropped
+        self.read_at = 0.0  # when a program last got or flushed any input, or opened the terminal
+        self.on_read: Callable[[], object] | None = None
         self.wake = self._work.schedule
         self.configure()
 
@@ -106,6 +108,11 @@ class Input:
         else:
             self._reads.submit(call, size)
 
+    def enable(self) -> None:
+        """The terminal is being opened."""
+        if not self.enabled:
+            self.enabled, self.read_at = True, self._clock.now
+
     def configure(self) -> None:
         """The discipline has new settings, or the driver has gone in or out of packet mode."""
         settings, largest_min = self._discipline.settings, self._dialect.largest_min
@@ -123,6 +130,7 @@ class Input:
         else:
             self._flip_buffer.clear()
         self._discipline.flush_input()
+        self.read_at = self._clock.now
         self.wake()
 
     def reset(self) -> None:
@@ -207,9 +215,13 @@ class Input:
                 data = flip_buffer.take(min(size, self._longest_read))
             elif self._driver.long_reads:
                 data += flip_buffer.take(size - len(data))
-        if data is not None and (flip_buffer.size or self._throttled or self._room_ran_low):
-            self._unthrottle()
-            self.wake()
+        if data is not None:
+            self.read_at = self._clock.now
+            if self.on_read:
+                self.on_read()
+            if flip_buffer.size or self._throttled or self._room_ran_low:
+                self._unthrottle()
+                self.wake()
         return data
 
     # The work

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fusetty.engine.calls import Call, Opening
 from fusetty.engine.clock import Timer
 from fusetty.engine.run_queue import Work
-from fusetty.engine.waits import Steps, Waits, until
+from fusetty.engine.waits import Steps, Waits, sleep, until
 from fusetty.errors import refusal
 from fusetty.host import processes
 from fusetty.model import abi
@@ -52,6 +52,7 @@ class Lifecycle:
     def unplug(self) -> None:
         self._change(Event.HANGUP)
         self._change(Event.UNPLUG)
+        self.terminal.waits.fail_all(errno.EIO)  # the opens that would begin again
         self._after_close.check()
 
     def plug(self) -> None:
@@ -84,11 +85,8 @@ class Lifecycle:
             raise refusal(errno.EBUSY)
         self._opens_waiting += 1
         try:
-            self._change(Event.OPEN_BEGUN)
-            terminal.input.enabled = True
-            terminal.driver.start()  # every open raises DTR, not only the first
-            if not call.nonblocking:
-                yield lambda: terminal.settings.cflag & abi.CLOCAL or terminal.driver.carrier()
+            while not (yield from self._wait_for_carrier(call)):
+                yield from sleep(terminal.clock, 0, terminal.wake)  # until the hangup is over
             descriptor = Descriptor(terminal, call.pid, opening, self._close)
             self.descriptors[descriptor] = None
             self._change(Event.OPENED)
@@ -99,6 +97,21 @@ class Lifecycle:
         if terminal.managed is terminal:
             terminal.jobs.offer(call.pid, opening)
         return descriptor
+
+    def _wait_for_carrier(self, call: Call) -> Steps[bool]:
+        """False after a hangup, on which Linux begins the open again."""
+        terminal = self.terminal
+        self._change(Event.OPEN_BEGUN)
+        terminal.input.enable()
+        terminal.driver.start()  # every open raises DTR, not only the first
+        try:
+            if not call.nonblocking:
+                yield lambda: terminal.settings.cflag & abi.CLOCAL or terminal.driver.carrier()
+        except OSError as error:
+            if error.errno != errno.EIO:
+                raise
+            return False
+        return True
 
     def _close(self, descriptor: Descriptor) -> None:
         self.dead_descriptors.discard(descriptor)

@@ -49,6 +49,7 @@ class Terminal(Source):
         self.refusals = Refusals(trace)
         self.waits = Waits()  # the opens and ioctls that wait for output, lines or time
         self._discipline = discipline = Discipline(dialect, self.defaults)
+        self._stopped_by_call = False  # even if the driver does not obey it
         self._when_drained: Callable[[], object] | None = None
         self.output = Output(system.clock, driver, discipline, self._check_waits)
         self.input = Input(system.clock, self, driver, discipline, self.output, self.jobs)
@@ -101,6 +102,7 @@ class Terminal(Source):
 
     def stop_output(self, stopped: bool) -> None:
         """tcflow's stop, which no key ends."""
+        self._stopped_by_call = stopped
         if self.driver.obeys_tcflow:
             self._discipline.stop_by_call(stopped)
             self.input.apply_effects()
@@ -122,6 +124,8 @@ class Terminal(Source):
         """Keep nothing but the output that programs have written."""
         self.input.enabled = self.exclusive = False
         self._discipline.discard_echo()
+        if self._stopped_by_call and self.driver.close_discards_stopped:
+            self.flush_output("close")
         self._discipline.stop_by_call(False)
         self.flush_input("close")
 
@@ -130,6 +134,7 @@ class Terminal(Source):
         cause, self._when_drained = "close" if self.is_closing else "hangup", None
         self._discards.unread(cause, self.input.queued())
         self.flush_output(cause)
+        self._stopped_by_call = False
         self._discipline.reset()
         self.input.reset()
 

@@ -44,6 +44,32 @@ class AtB0(enum.Enum):
     ALL = enum.auto()
 
 
+class By(enum.Enum):
+    """Who does a kind of flow control."""
+
+    NOBODY = enum.auto()
+    DRIVER = enum.auto()  # when the terminal tells it to
+    CHIP = enum.auto()  # at once, and when its own FIFO is nearly full
+
+
+class Errors(enum.Enum):
+    """What a driver makes of breaks, parity and framing errors, and overruns."""
+
+    MARKED = enum.auto()  # it counts them, and tells the terminal which characters have them
+    MARKED_UNDER_INPCK = enum.auto()  # and otherwise unseen
+    COUNTED = enum.auto()  # it cannot tell which characters have them, but passes on a break
+    UNSEEN = enum.auto()  # the characters pass for good ones, and a break for a NUL
+
+
+class Lines(enum.Enum):
+    """When a driver learns that a modem line has changed. It can always ask for the levels."""
+
+    ALWAYS = enum.auto()
+    WHILE_OPEN = enum.auto()
+    WHEN_NEEDED = enum.auto()  # while open: under CRTSCTS, without CLOCAL, or after a TIOCMIWAIT
+    IN_PACKETS = enum.auto()  # it compares their levels, so not while it takes no packets
+
+
 @dataclass(frozen=True, eq=False)
 class Adapter:
     name: str
@@ -65,9 +91,11 @@ class Adapter:
     refused_sizes: tuple[int, ...] = ()  # the old size stays
     unmade_sizes: tuple[int, ...] = ()  # the driver takes them, but the chip makes 8 bits
     obeys_cread: bool = True
+    b0_keeps_speed: bool = False  # if not, the wire then has 9600 baud
 
     # Calls
     lacks: tuple[int, ...] = ()  # ioctls that give ENOTTY
+    errors: Errors = Errors.MARKED
     uncounted: tuple[str, ...] = ()  # counters that stay at 0, and lines not to be waited for
     ring_edges: tuple[bool, ...] = (False,)  # the new levels of RI that count
     unplugged_wait: int = errno.EIO  # what an unplug gives a waiting TIOCMIWAIT
@@ -75,11 +103,18 @@ class Adapter:
     # Output
     drain_waits_for_chip: bool = True
     flushes: bool = True  # if not, nothing that was written can be called back
-    obeys_tcflow: bool = True
-    xon_xoff: bool = True
-    rts_cts: bool = True
+    close_discards_stopped: bool = False  # the last close flushes what tcflow has stopped
+    close_purges_chip: bool = False
+
+    # Flow control
+    obeys_tcflow: bool = True  # if not, output goes on, and STOP and START wait behind it
+    xon_xoff: By = By.DRIVER
+    rts_cts: By = By.DRIVER
+    one_flow_control: bool = False  # CRTSCTS wins, and IXON stands for IXOFF too
+    reads_rts_pin: bool = False  # TIOCMGET shows it when the chip has lowered RTS
 
     # Modem lines
+    lines: Lines = Lines.ALWAYS
     open_waits_for_carrier: bool = True
     hangs_up: bool = True  # when carrier is lost
     b0_lowers: tuple[str, ...] = ("dtr", "rts")
@@ -107,11 +142,16 @@ ON_USB = Adapter(
     major=188,
     setserial=Setserial(),
     obeys_cread=False,
+    b0_keeps_speed=True,
     lacks=(abi.TIOCGRS485, abi.TIOCSRS485, abi.TIOCSERGETLSR),
     uncounted=("buffer_overrun",),
     ring_edges=(False, True),
     flushes=False,
+    close_discards_stopped=True,
     obeys_tcflow=False,
+    xon_xoff=By.NOBODY,
+    rts_cts=By.NOBODY,
+    lines=Lines.WHILE_OPEN,
     open_waits_for_carrier=False,
     spare_bits=SpareBits.IGNORED,
 )

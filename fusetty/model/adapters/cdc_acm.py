@@ -4,7 +4,7 @@ import errno
 from dataclasses import replace
 
 from fusetty.model import abi
-from fusetty.model.adapters.adapter import ON_USB, AtB0
+from fusetty.model.adapters.adapter import ON_USB, AtB0, Errors
 from fusetty.model.adapters.layout import Interface, UsbLayout, bulk, interrupt
 from fusetty.model.adapters.speeds import Report, Speeds
 from fusetty.model.adapters.usb import Usb
@@ -13,7 +13,13 @@ from fusetty.model.chip import Chip
 ADAPTER = replace(
     ON_USB,
     name="cdc-acm",
-    chip=Chip(has_wire=False),
+    chip=Chip(
+        has_wire=False,
+        tx_transfers=16,
+        tx_transfer_size=20 * 64,
+        rx_packet=64,
+        rx_limit=4096 + 16 * 2 * 64,
+    ),
     driver="cdc_acm",
     prefix="ttyACM",
     major=166,
@@ -29,12 +35,12 @@ ADAPTER = replace(
         usb_serial=False,
     ),
     speeds=Speeds(1, 2**32 - 1, report=Report.AS_ASKED),
+    errors=Errors.COUNTED,
     uncounted=(*ON_USB.uncounted, "cts", "rx", "tx"),
     ring_edges=(True,),
     unplugged_wait=errno.ENODEV,
     drain_waits_for_chip=False,
-    xon_xoff=False,
-    rts_cts=False,
+    flushes=True,
     b0_lowers=("dtr",),
     at_b0=AtB0.ALL,
     always_high=abi.TIOCM_CTS,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fusetty.model import abi
-from fusetty.model.adapters.adapter import ON_USB
+from fusetty.model.adapters.adapter import ON_USB, By, Errors
 from fusetty.model.adapters.layout import VENDOR_SPECIFIC, Interface, UsbLayout, bulk
 from fusetty.model.adapters.speeds import Beyond, Report, Speeds
 from fusetty.model.adapters.usb import Usb
@@ -22,7 +22,15 @@ _STEPS = (
 ADAPTER = replace(
     ON_USB,
     name="cp210x",
-    chip=Chip(tx_fifo=640, rx_packet=64, rx_idle_frames=2),
+    chip=Chip(
+        tx_queue=4096 + 2 * 256,
+        tx_fifo=640,
+        rx_packet=64,
+        rx_idle_frames=2,
+        rx_limit=4608,
+        rx_fifo=576,
+        rx_margin=128,
+    ),
     driver="cp210x",
     usb=Usb(0x10C4, 0xEA60, "Silicon Labs", "CP2102 USB to UART Bridge Controller", "0001"),
     layout=UsbLayout(
@@ -33,6 +41,11 @@ ADAPTER = replace(
     ),
     speeds=Speeds(300, 1_000_000, Beyond.CLAMPED, Report.AS_TAKEN, _STEPS),
     lacks=(*ON_USB.lacks, abi.TIOCMIWAIT),
+    errors=Errors.MARKED_UNDER_INPCK,
     uncounted=(*ON_USB.uncounted, *abi.INPUT_LINES, "rx", "tx"),
+    close_purges_chip=True,
+    xon_xoff=By.CHIP,
+    rts_cts=By.CHIP,
+    reads_rts_pin=True,
     hangs_up=False,
 )

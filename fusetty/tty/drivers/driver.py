@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from fusetty.engine.calls import nothing
-from fusetty.hardware.rx_fifo import Consumer
+from fusetty.hardware.backlog import Consumer
 from fusetty.model import abi
 from fusetty.model.settings import Settings
 from fusetty.tty.discards import Discards
@@ -30,6 +30,7 @@ class Driver:
     long_reads = False  # one read may go on into that buffer
     has_wire = False
     obeys_tcflow = True  # USB drivers have no way to stop output
+    close_discards_stopped = False  # the last close drops the output that tcflow has stopped
     packet_mode = False  # TIOCPKT, which only a pty's master has
     packet_status = 0  # what its slave has done since the last packet
 

@@ -13,6 +13,8 @@ from fusetty.model.cables import Rs485
 from fusetty.model.dialects.dialect import Dialect, Extra
 from fusetty.model.settings import Settings
 from fusetty.tty.drivers.driver import Driver, TerminalInput
+from fusetty.tty.drivers.serial_counts import Counts
+from fusetty.tty.drivers.serial_flow import FlowControl
 from fusetty.tty.drivers.serial_format import accepted, framing_for
 
 _SPARE_BITS = (abi.TIOCM_LOOP, abi.TIOCM_OUT1, abi.TIOCM_OUT2)
@@ -32,9 +34,11 @@ class SerialDriver(Driver):
         self._transmitter = uart.transmitter
         self.long_reads = not uart.paced
         self.obeys_tcflow = adapter.obeys_tcflow
+        self.close_discards_stopped = adapter.close_discards_stopped
         self._settings = dialect.serial_defaults
-        self._counted_before = dict.fromkeys(abi.ICOUNT_NAMES, 0)
-        self._started = self._throttled = False
+        self._speed = FALLBACK  # what the wire has at B0
+        self.counts, self._flow = Counts(uart, adapter), FlowControl(uart, adapter)
+        self._started = False
         if not dialect.break_loses_output:
             self.write = uart.transmitter.write  # type: ignore[method-assign]  # saves a call
         uart.on_inputs = self._inputs_changed
@@ -42,7 +46,9 @@ class SerialDriver(Driver):
 
     def attach(self, input: TerminalInput, wake_output: Callable[[], object]) -> None:
         super().attach(input, wake_output)
-        self.uart.rx_fifo.consumer = input
+        self.uart.rx_fifo.attach(input)
+        if backlog := self.uart.rx_fifo.backlog:
+            backlog.on_full, backlog.on_resume = self._flow.chip_filled, self._input_resumed
         self._transmitter.on_progress = wake_output
         self.uart.tell_of_unheard(
             lambda data: input.discards.unheard("receiver_off" if self._started else "closed", data)
@@ -52,20 +58,26 @@ class SerialDriver(Driver):
         is_first, self._started = not self._started, True
         self._listen()
         if is_first:
+            self.counts.is_open = True
+            self.counts.configure(self._settings)
+            self.counts.lines_changed(set())
             self._set_spare_bits(self._spare_bits | self.adapter.raised_while_open)
         if self._settings.ospeed:
-            self.uart.set_outputs(dtr=True, rts=not self._holds_rts_low())
+            self.uart.set_outputs(dtr=True, rts=not self._flow.holds_rts_low())
         elif is_first and self.adapter.at_b0 is not AtB0.THE_FIRST:
             self._set_b0_lines(False)
 
     def shut_down(self) -> None:
-        self._started = self._throttled = False
-        self._listen()
+        self._started = self.counts.is_open = False
         self.uart.set_break(False)
+        if self.adapter.close_purges_chip:
+            self._transmitter.discard()
         self._transmitter.abandon()
         self._set_spare_bits(self._spare_bits & ~self.adapter.raised_while_open)
         if self._settings.cflag & abi.HUPCL:
             self.uart.set_outputs(dtr=False, rts=False)
+        self._flow.reset()
+        self._listen()
 
     def begin_unplug(self) -> None:
         """The hangup that follows is not the carrier's."""
@@ -79,8 +91,10 @@ class SerialDriver(Driver):
 
     def plug(self) -> None:
         self._power_on()
+        self.uart.rx_fifo.discard()
+        self._listen()
         if self.adapter.usb:  # it is a new device
-            self._counted_before = self._counted()
+            self.counts.clear()
 
     def closing_wait(self) -> float:
         special = {0: math.inf, 65535: 0.0}
@@ -92,12 +106,16 @@ class SerialDriver(Driver):
     def configure(self, settings: Settings) -> None:
         old, self._settings = self._settings, settings
         adapter, split = self.adapter, Extra.CIBAUD in self._dialect.extras
+        speed = settings.ospeed or self._speed
+        if adapter.b0_keeps_speed:
+            self._speed = speed
+        self.uart.sync_input()
+        self.counts.configure(settings)
+        self._flow.configure(settings)
         self.uart.configure(
-            framing_for(settings.cflag, settings.ospeed, adapter, self.info),
-            framing_for(
-                settings.cflag, settings.ispeed if split else settings.ospeed, adapter, self.info
-            ),
-            self._has_hardware_flow(),
+            framing_for(settings.cflag, speed, adapter, self.info),
+            framing_for(settings.cflag, settings.ispeed if split else speed, adapter, self.info),
+            self._flow.obeys_cts,
         )
         self._listen()
         lowers_again = adapter.at_b0 is AtB0.ALL or (
@@ -108,8 +126,6 @@ class SerialDriver(Driver):
             self._set_b0_lines(False)
         elif self._started and settings.ospeed and not old.ospeed:
             self._set_b0_lines(True)
-        elif self._throttled and adapter.rts_cts and (old.cflag ^ settings.cflag) & abi.CRTSCTS:
-            self.uart.set_outputs(rts=not self._holds_rts_low())
 
     def set_info(self, info: SerialInfo) -> Settings | None:
         """The settings to apply anew, if 38400 now means another speed."""
@@ -135,7 +151,8 @@ class SerialDriver(Driver):
 
     def modem_bits(self) -> int:
         uart = self.uart
-        lines = uart.lines | uart.wanted if uart.loopback else uart.lines
+        shows_wanted = uart.loopback or (uart.pulls_rts_low and not self.adapter.reads_rts_pin)
+        lines = uart.lines | uart.wanted if shows_wanted else uart.lines
         bits = sum(bit for name, bit in abi.MODEM_LINES.items() if lines[name])
         return bits | self._spare_bits | self.adapter.always_high
 
@@ -150,13 +167,6 @@ class SerialDriver(Driver):
         lines = abi.OUTPUT_LINES.items()
         self.uart.set_outputs(**{name: bool(bits & bit) for name, bit in lines if mask & bit})
         self._set_spare_bits(spare)
-
-    def counts(self) -> dict[str, int]:
-        """As this driver keeps them, for TIOCGICOUNT and TIOCMIWAIT."""
-        return {
-            name: 0 if name in self.adapter.uncounted else count - self._counted_before[name]
-            for name, count in self._counted().items()
-        }
 
     def carrier(self) -> bool:
         return self.uart.lines["dcd"] or not self.adapter.open_waits_for_carrier
@@ -189,21 +199,21 @@ class SerialDriver(Driver):
             self._transmitter.flush()
 
     def set_stopped(self, stopped: bool) -> None:
-        self._transmitter.set_stopped(stopped and self.adapter.xon_xoff)
+        self._flow.set_stopped(stopped)
 
     def send_flow_char(self, byte: int) -> None:
-        if byte and not (self._transmitter.breaking and self._dialect.break_loses_output):
+        if not byte or (self._transmitter.breaking and self._dialect.break_loses_output):
+            return
+        if self.adapter.obeys_tcflow:
             self._transmitter.send_urgent(byte)
+        else:
+            self._transmitter.write(bytes((byte,)))
 
     def set_break(self, on: bool) -> None:
         self.uart.set_break(on)
 
     def set_throttled(self, throttled: bool) -> None:
-        self._throttled, settings = throttled, self._settings
-        if self._has_hardware_flow():
-            self.uart.set_outputs(rts=not throttled)
-        if settings.iflag & abi.IXOFF and self.adapter.xon_xoff:
-            self.send_flow_char(settings.cc[abi.VSTOP if throttled else abi.VSTART])
+        self.send_flow_char(self._flow.set_throttled(throttled))
 
     def invite_input(self) -> None:
         self.uart.invite_input()
@@ -225,26 +235,22 @@ class SerialDriver(Driver):
             self.uart.set_loopback(*(bool(bits & bit) for bit in _SPARE_BITS))
 
     def _set_b0_lines(self, on: bool) -> None:
-        levels = {"dtr": on, "rts": on and not self._holds_rts_low()}
+        levels = {"dtr": on, "rts": on and not self._flow.holds_rts_low()}
         self.uart.set_outputs(**{name: levels[name] for name in self.adapter.b0_lowers})
-
-    def _counted(self) -> dict[str, int]:
-        counts = {name: self.uart.counters[name] for name in abi.ICOUNT_NAMES}
-        ended, is_ringing = counts["ri"], self.uart.lines["ri"]
-        counts["ri"] = sum(ended + (level and is_ringing) for level in self.adapter.ring_edges)
-        return counts
-
-    def _has_hardware_flow(self) -> bool:
-        return self.adapter.rts_cts and bool(self._settings.cflag & abi.CRTSCTS)
-
-    def _holds_rts_low(self) -> bool:
-        return self._throttled and self._has_hardware_flow()
 
     def _listen(self) -> None:
         is_always_on = self._dialect.receiver_always_on or not self.adapter.obeys_cread
         self.uart.listen(self._started and (is_always_on or bool(self._settings.cflag & abi.CREAD)))
 
+    def _input_resumed(self, has_overrun: bool) -> None:
+        """The chip's next packet brings all the news that it could not send."""
+        if has_overrun:
+            self.counts.overrun_came()
+        self._inputs_changed(set())
+        self.uart.invite_input()
+
     def _inputs_changed(self, names: set[str]) -> None:
+        names = self.counts.lines_changed(names)
         lost = "dcd" in names and not self.uart.lines["dcd"] and self.adapter.hangs_up
         if lost and self._started and not self._settings.cflag & abi.CLOCAL:
             self.on_carrier_lost()

@@ -51,9 +51,10 @@ def wait_for_lines(request: Request) -> Steps[None]:
     driver = _driver(request)
 
     def watched() -> list[int]:
-        counts = driver.counts()
+        counts = driver.counts.read()
         return [counts[name] for name, bit in abi.INPUT_LINES.items() if request.value & bit]
 
+    driver.counts.watch_lines()
     before = watched()
     try:
         yield lambda: watched() != before
@@ -65,7 +66,9 @@ def wait_for_lines(request: Request) -> Steps[None]:
 
 @ioctl(abi.TIOCGICOUNT, gives=abi.ICOUNT.size, only=_has(abi.TIOCGICOUNT))
 def get_counts(request: Request) -> bytes:
-    return abi.ICOUNT.pack(*(count & 0xFFFFFFFF for count in _driver(request).counts().values()))
+    return abi.ICOUNT.pack(
+        *(count & 0xFFFFFFFF for count in _driver(request).counts.read().values())
+    )
 
 
 @ioctl(abi.TIOCSERGETLSR, gives=4, only=_has(abi.TIOCSERGETLSR))

@@ -120,7 +120,7 @@ def test_what_still_leaves_after_a_flush(adapter, leaves):
 
 @pytest.mark.parametrize(
     ("adapter", "fewest", "most"),
-    [("ideal", 1, 2), ("16550", 17, 23), ("ftdi", 129, 146), ("ch340", 1000, 1000)],
+    [("ideal", 1, 2), ("16550", 17, 23), ("ftdi", 1, 3), ("cp210x", 1, 3), ("ch340", 1000, 1000)],
 )
 def test_what_still_leaves_after_stop(adapter, fewest, most):
     bench = Bench(adapter, "ixon")
@@ -139,7 +139,7 @@ def test_what_still_leaves_after_tcflow(adapter, leaves):
     assert len(bench.sent()) == leaves
 
 
-@pytest.mark.parametrize(("adapter", "leaves"), [("16550", 17), ("ftdi", 1), ("ch340", 100)])
+@pytest.mark.parametrize(("adapter", "leaves"), [("16550", 17), ("ftdi", 1), ("ch340", 1)])
 def test_what_still_leaves_after_cts_falls(adapter, leaves):
     bench = Bench(adapter, "crtscts")
     bench.port.write(bytes(100))
