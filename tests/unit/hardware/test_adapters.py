@@ -1,46 +1,15 @@
 """Each chip's habits, on the fake clock. tests/guest holds the calls to the real drivers."""
 
 import errno
-import os
 
 import pytest
 
 from fusetty.model import abi
-from fusetty.model.adapters.serial_info import LOW_LATENCY, SERIAL_STRUCT, SPD_CUST, SerialInfo
-from tests.rig import RAW, Rig
+from fusetty.model.adapters.serial_info import LOW_LATENCY, SPD_CUST
+from tests.rig import Rig
+from tests.unit.hardware.bench import Bench
 
 FRAME = 10 / 9600
-
-
-class Bench:
-    def __init__(self, adapter, words="", pacing=True):
-        self.rig = Rig(f'[ports.a]\nadapter = "{adapter}"', pacing=pacing)
-        self.port, self.wire = self.rig.open("a", f"{RAW} {words}"), self.rig.open("ctl/a/wire")
-
-    def info(self):
-        return SerialInfo(*SERIAL_STRUCT.unpack(self.port.ioctl(abi.TIOCGSERIAL)))
-
-    def setserial(self, flags=0, **fields):
-        info = self.info()._replace(flags=self.info().flags & ~0x3030 | flags, **fields)
-        self.port.begin_ioctl(abi.TIOCSSERIAL, SERIAL_STRUCT.pack(*info), os.getpid()).result()
-
-    def time_to_read(self, data):
-        start, read = self.rig.clock.now, self.port.begin_read()
-        self.wire.begin_write(data)
-        self.rig.advance(1)
-        self.port.drain()
-        return read.ended_at - start, len(read.value)
-
-    def sent(self):
-        self.rig.advance(60)
-        return self.wire.drain()
-
-    def wire_speed(self):
-        return self.rig.filesystem.ports["a"].uart.transmitter.framing.baud
-
-    def counts(self):
-        counts = abi.ICOUNT.unpack(self.port.ioctl(abi.TIOCGICOUNT))
-        return dict(zip(abi.ICOUNT_NAMES, counts, strict=True))
 
 
 @pytest.mark.parametrize(
@@ -52,6 +21,8 @@ class Bench:
         ("16550", 110, 110, 110),
         ("ftdi", 4_000_000, 9600, 9600),
         ("ftdi", 250000, 250000, 250000),
+        ("ftdi", 184, 184, 184),
+        ("ftdi", 110, 110, pytest.approx(3_000_000 / (27272.75 - 16384))),  # 14 bits of divisor
         ("cp210x", 50, 300, 300),
         ("cp210x", 74880, 76800, 76800),
         ("cp210x", 2_000_000, 1_000_000, 1_000_000),
