@@ -43,6 +43,13 @@ def as_level(value: Any, what: str) -> bool | None:
     raise Error(f"{what} is {quote(value)}, which is not a level; use True, False or None")
 
 
+def as_flag(value: object, what: str) -> bool:
+    """Unlike bool(), it does not take "no" for True."""
+    if value not in (True, False):
+        raise Error(f"{what} is {quote(value)}; use True or False")
+    return bool(value)
+
+
 def as_seconds(value: Any, what: str, least: float = 0, most: float = math.inf) -> float:
     with contextlib.suppress(TypeError):
         if least <= value <= most:

@@ -4,20 +4,26 @@
 """
 
 import re
-from collections.abc import Sequence
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
 from re import _compiler, _parser  # type: ignore[attr-defined]
 from typing import Any
 
+from fusetty.model.text import quote
+
 _MARGIN = 64  # bytes after a match that must be in view before it counts as settled
+_TEXT = {*range(0x20, 0x7F), *b"\t\n\r\x1b"}
 _REPEATS = ("MAX_REPEAT", "MIN_REPEAT", "POSSESSIVE_REPEAT")
 
 
 class Sought:
     """A pattern. One with a definite last byte matches as if the bytes came one at a time."""
 
-    def __init__(self, pattern: re.Pattern[bytes]) -> None:
+    def __init__(self, pattern: re.Pattern[bytes], is_binary: bool = False) -> None:
         self.pattern = pattern
         parsed = _parser.parse(pattern.pattern, pattern.flags)
+        _warn_if_it_misses_newline(pattern, parsed, is_binary)
         looks_ahead = b"(?=" in pattern.pattern or b"(?!" in pattern.pattern
         self._longest = _parser.MAXREPEAT if looks_ahead else parsed.getwidth()[1]
         choices, is_last = _needed(parsed)
@@ -73,6 +79,30 @@ class Stream:
                 return index, next(each for each in again if each.end() == size)
         self.searched = end
         return None
+
+
+def _warn_if_it_misses_newline(pattern: re.Pattern[bytes], parsed: Any, is_binary: bool) -> None:
+    """Without re.S, a dot in a binary protocol's pattern fails for one value in 256."""
+    parts = list(_parts(parsed, pattern.flags))
+    is_binary |= any(name == "LITERAL" and value not in _TEXT for name, value, _ in parts)
+    if is_binary and any(name == "ANY" and not flags & re.DOTALL for name, _, flags in parts):
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("fusetty."):
+            frame, level = frame.f_back, level + 1
+        problem = f"the dot in {quote(pattern.pattern)} does not match the byte 0x0A"
+        warnings.warn(f"{problem}; compile it with re.S", stacklevel=level)
+
+
+def _parts(item: Any, flags: int) -> Iterator[tuple[str, Any, int]]:
+    """Each operator of a parsed pattern, with its argument and the flags in force there."""
+    if isinstance(item, _parser.SubPattern):
+        for operator, argument in item.data:
+            yield operator.name, argument, flags
+            is_group = operator.name == "SUBPATTERN"
+            yield from _parts(argument, (flags | argument[1]) & ~argument[2] if is_group else flags)
+    elif isinstance(item, tuple | list):
+        for each in item:
+            yield from _parts(each, flags)
 
 
 def _needed(items: Any) -> tuple[list[Any], bool]:
