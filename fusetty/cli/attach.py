@@ -17,6 +17,7 @@ def main(arguments: list[str]) -> None:
     add("--tcp", metavar="HOST:PORT", help="a raw serial socket; DCD is up while it is connected")
     add("--reset-on", metavar="LINE", help="restart COMMAND when the program raises dtr, or rts")
     add("--format", help="the far end's own line format, such as '9600 8N1'")
+    add("--keep-damaged", action="store_true", help="pass on characters with line errors too")
     cut = arguments.index("--") if "--" in arguments else len(arguments)
     options, command = vars(parser.parse_args(arguments[:cut])), arguments[cut + 1 :] or None
     if [options["device"], options["tcp"], command].count(None) != 2:

@@ -6,39 +6,56 @@ import heapq
 import itertools
 import select
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from fusetty.client.arguments import as_bytes, as_format, as_level, as_seconds
+from fusetty.client.arguments import as_flag, as_format, as_seconds
 from fusetty.client.observers import announce
 from fusetty.client.port import Port, assignable_meant
 from fusetty.errors import Error
+from fusetty.far_ends import strictness
 from fusetty.far_ends.alarm import Alarm
-from fusetty.far_ends.connection import Command, Connection
+from fusetty.far_ends.callbacks import call, check_function
+from fusetty.far_ends.connection import Connection
+from fusetty.far_ends.outbox import Outbox
+from fusetty.far_ends.periodic import Periodic
+from fusetty.far_ends.program import Program
+from fusetty.far_ends.replies import Delayed, Item, Steps, check_reply, items_of, line_change
 from fusetty.far_ends.worker import Worker
 from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
-from fusetty.model.text import unknown
 from fusetty.traces.file import Event
+from fusetty.traces.show import describe
 
 __tracebackhide__ = True
 
-_CHUNK = 8192  # bytes in one command
 _PATIENCE = 1.0  # seconds that the end of a block waits for a line that does not move
 _ALARM_PERIOD = 0.05
-_OUR_MARK = 2**31 - 1  # other ids are the subclasses'
+_OUR_DRAIN = 2**31  # lower ids are the subclasses'
+_CALLBACKS = ("on_data", "on_line", "on_break", "on_open", "on_settings", "on_ready", "on_close")
+_MOST_COMPLAINTS = 5
 _GONE = (errno.EIO, errno.ENOTCONN, errno.ECONNABORTED)
 
 
 class FarEnd(Worker):
     """The on_ methods run one at a time, in the order in which things happened on the wire."""
 
-    def __init__(self, port: Port, *, format: str | None = None) -> None:
+    def __init__(
+        self,
+        port: Port,
+        *,
+        format: str | None = None,
+        keep_damaged: bool = False,
+        strict: bool | None = None,
+    ) -> None:
         super().__init__()
         self.port = port if isinstance(port, Port) else Port(port)
         self._own_format = as_format(format)
-        self._outgoing: deque[Command | bytes | Callable[[], object]] = deque()
+        self._keeps_damaged = as_flag(keep_damaged, "keep_damaged")
+        self._own_strictness = None if strict is None else as_flag(strict, "strict")
+        self._outbox = Outbox()
+        self._after_block: Callable[[BaseException | None], object] = lambda raised: None
+        self._periodic_sends: list[Periodic] = []
         self._timers: list[tuple[float, int, Callable[[], object]]] = []
         self._tickets, self._timers_lock = itertools.count(), threading.Lock()
 
@@ -47,6 +64,20 @@ class FarEnd(Worker):
             call = "set_format(...)" if meant == "format" else f"set_line({meant!r}, ...)"
             raise AttributeError(f"a far end has no {name}; call {call}")
         super().__setattr__(name, value)
+
+    def __exit__(self, kind: type[BaseException] | None = None, *exception: object) -> None:
+        """Stop, and raise what went wrong in the thread, or what a strict far end objects to."""
+        raised = next((each for each in exception if isinstance(each, BaseException)), None)
+        self._cut_short = kind is not None  # and that exception says more than what is missing
+        try:
+            super().__exit__(kind, *exception)
+            if self._has_finished and not self._hurried and self._is_strict():
+                self._raise_complaints()
+        except BaseException as error:
+            raised = error
+            raise
+        finally:
+            self._after_block(raised)
 
     def on_data(self, data: bytes) -> None:
         """The program has sent these bytes."""
@@ -63,39 +94,69 @@ class FarEnd(Worker):
     def on_settings(self, settings: dict[str, Any]) -> None:
         """The port's "speed", "format" and stty's "words", after on_open and at each change."""
 
+    def on_ready(self) -> None:
+        """The program has set the port up, so what is sent from now on is not flushed away."""
+
     def on_close(self) -> None:
         """The port's last close has sent what was left, or it was hung up."""
 
-    def send(self, data: bytes) -> None:
-        """Queue bytes for the program. Like the next three methods, any thread may call it."""
-        data = as_bytes(b"" if data is None else data, "what a far end sends")
-        self._queue(*(data[start : start + _CHUNK] for start in range(0, len(data), _CHUNK)))
+    def send(self, data: bytes | Delayed | Steps) -> None:
+        """Queue bytes for the program. Like the next four methods, any thread may call it."""
+        self._queue(*items_of(data, "what a far end sends"))
 
     def set_line(self, name: str, level: bool | None) -> None:
         """Drive "dcd", "dsr", "cts" or "ri", once what was sent before has arrived."""
-        if name not in abi.INPUT_LINES:
-            raise unknown("input line", name, abi.INPUT_LINES)
-        self._queue({"line": name, "level": as_level(level, name)})
+        self._queue(line_change(name, level))
 
     def set_format(self, format: str | None) -> None:
         """Change this device's own format, once what was sent before has arrived."""
         self._queue({"switch": as_format(format)})
 
     def call_later(self, seconds: float, function: Callable[[], object]) -> None:
+        """Call a function on the far end's thread, that many seconds from now."""
+        check_function(function, "what call_later is given")
         when = monotonic() + as_seconds(seconds, "call_later's time", least=-float("inf"))
         with self._timers_lock:
             heapq.heappush(self._timers, (when, next(self._tickets), function))
         self._wake()
 
-    def _queue(self, *items: Command | bytes | Callable[[], object]) -> None:
-        """A function is called once all before it has arrived, and holds back all after it."""
-        self._outgoing.extend(items)
+    def every(self, seconds: float, data: bytes | Steps | Callable[[], Any]) -> Periodic:
+        """Send this, or what this function returns, once in each period of so many seconds.
+
+        It goes on until the block ends, or `stop()` is called on the handle that is returned.
+        """
+        period, what = as_seconds(seconds, "the period", 1e-4, 86400), "what every sends"
+        check_reply(data, what)
+        periodic = Periodic(
+            period,
+            lambda: self._queue(*items_of(data, what)),
+            self.call_later,
+            self._outbox.on_arrival,
+        )
+        with self._timers_lock:
+            running = (each for each in self._periodic_sends if not each._stopped)
+            self._periodic_sends = [*running, periodic]
+        return periodic
+
+    def _discard_queued(self) -> None:
+        """Forget all that has not begun to leave."""
+        self._outbox.discard()
+        self._connection.unwritten.clear()
+        with self._unless_gone():
+            self._connection.at_once({"discard": True})
+
+    def _queue(self, *items: Item) -> None:
+        self._outbox.items.extend(items)
         if threading.current_thread() is not self._thread:
             self._wake()
 
     def _open(self) -> None:
+        for name in _CALLBACKS:
+            check_function(getattr(self, name), f"{type(self).__name__}.{name}")
         self._connection, self._alarm = Connection(self.port), Alarm()
-        self._at_mark: Callable[[], object] | None = None
+        self._peer_program = Program(self.call_later, self._on_ready)
+        self._has_finished = self._cut_short = False
+        self._outbox.forget_marks()
         self._heard_at, self._drained, self._gone = 0.0, False, False
         if self._own_format != "auto":
             try:
@@ -106,13 +167,21 @@ class FarEnd(Worker):
         announce("far end", self)
 
     def _close(self) -> None:
+        self._stop_periodic_sends()
         self._connection.close()
+
+    def _stop_periodic_sends(self) -> None:
+        for periodic in self._periodic_sends:
+            periodic.stop()
+
+    def _on_ready(self) -> None:
+        call(self.on_ready)
 
     def _step(self) -> None:
         self._serve(self._wait(self._wanted(), self._until_next_timer()))
 
     def _wanted(self) -> dict[int, int]:
-        writing = self._connection.unwritten or (self._outgoing and not self._at_mark)
+        writing = self._connection.unwritten or self._outbox.has_more()
         return {self._connection.fileno(): select.POLLIN | (select.POLLOUT if writing else 0)}
 
     def _until_next_timer(self) -> float | None:
@@ -125,7 +194,7 @@ class FarEnd(Worker):
         while self._timers and self._timers[0][0] <= now:
             with self._timers_lock:
                 _, _, function = heapq.heappop(self._timers)
-            function()
+            call(function)
         self._write_queued()
 
     def _hear(self) -> None:
@@ -135,61 +204,64 @@ class FarEnd(Worker):
             self._stopping = self._gone = True
             return
         for event in _joined(events):
-            self._on_event(event)
+            if "error" in event and not self._keeps_damaged:
+                self._heard_at = monotonic()
+            else:
+                self._on_event(event)
 
     def _on_event(self, event: Event) -> None:
         name = event["event"]
+        self._peer_program.see(event)
         if name == "data":
-            self.on_data(bytes.fromhex(event["data"]))
+            call(self.on_data, bytes.fromhex(event["data"]))
             self._heard_at = monotonic()
         elif name in abi.OUTPUT_LINES:
-            self.on_line(name, bool(event["value"]))
+            call(self.on_line, name, bool(event["value"]))
         elif name == "break" and event["value"]:
-            self.on_break()
+            call(self.on_break)
         elif name in ("open", "settings"):
             if name == "open":
-                self.on_open()
-            self.on_settings(_settings(event))
+                call(self.on_open)
+            call(self.on_settings, _settings(event))
         elif name == "close":
-            self.on_close()
+            call(self.on_close)
         elif name == "gap":
             raise Error(f"the far end of {self.port.name} fell too far behind; make it quicker")
-        elif name == "drained" and event["id"] == _OUR_MARK:
+        elif name == "drained" and event["id"] == _OUR_DRAIN:
             self._drained = True
-        elif name == "mark" and event["id"] == _OUR_MARK and self._at_mark:
-            function, self._at_mark = self._at_mark, None
-            function()
+        elif name == "mark":
+            self._outbox.reach(event["id"])
 
     def _write_queued(self) -> None:
-        connection = self._connection
-        while self._outgoing and not self._at_mark and len(connection.unwritten) < 2 * _CHUNK:
-            item = self._outgoing.popleft()
-            if isinstance(item, bytes):
-                item = {"data": self._with_next_data(item).hex()}
-            elif callable(item):
-                self._at_mark, item = item, {"mark": _OUR_MARK}
-            connection.queue(item)
+        self._outbox.fill(self._connection)
         with self._unless_gone():
-            connection.flush()
-
-    def _with_next_data(self, first: bytes) -> bytearray:
-        """Many short replies cost the server less as one command."""
-        data, outgoing = bytearray(first), self._outgoing
-        while len(data) < _CHUNK and outgoing and isinstance(more := outgoing[0], bytes):
-            data += more
-            outgoing.popleft()
-        return data
+            self._connection.flush()
 
     def _finish(self) -> None:
         """Hear all that the program has written, and give the answers time to arrive."""
+        self._stop_periodic_sends()
         with self._unless_gone():
-            self._connection.at_once({"drain": _OUR_MARK})
+            self._connection.at_once({"drain": _OUR_DRAIN})
         self._heard_at = monotonic()
         self._serve_until(lambda: self._drained, lambda: self._heard_at + _PATIENCE)
         self._heard_all()
         arrived, deadline = threading.Event(), monotonic() + _PATIENCE
         self._queue(arrived.set)
         self._serve_until(arrived.is_set, lambda: deadline)
+        self._has_finished = True
+
+    def _is_strict(self) -> bool:
+        return strictness.applies(self._own_strictness)
+
+    def _complaints(self) -> list[str]:
+        """What a strict far end objects to, once its block has ended."""
+        return [describe(event) for event in self._peer_program.mismatches()]
+
+    def _raise_complaints(self) -> None:
+        if complaints := self._complaints():
+            if left_out := complaints[_MOST_COMPLAINTS:]:
+                complaints[_MOST_COMPLAINTS:] = [f"and {len(left_out)} more"]
+            raise Error(f"the far end of {self.port.name} is strict: {'; '.join(complaints)}")
 
     def _heard_all(self) -> None:
         """The block is ending, and no more will come."""

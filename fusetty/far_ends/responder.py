@@ -1,30 +1,34 @@
 """A scripted device."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from fusetty.client.arguments import as_bytes, as_pattern, as_seconds
 from fusetty.client.port import Port
 from fusetty.client.search import Sought, Stream
 from fusetty.errors import Error
+from fusetty.far_ends.callbacks import check_function
 from fusetty.far_ends.far_end import FarEnd
-from fusetty.far_ends.replies import Reply, Turns
-from fusetty.model.text import quote
+from fusetty.far_ends.frames import FrameLength, next_cut
+from fusetty.far_ends.replies import Reply, Turns, check_reply, items_of
+from fusetty.model.text import quote, show_bytes
 from fusetty.traces.file import Event
 
 __tracebackhide__ = True
 
 _SEARCHED_LIMIT = 64 * 1024  # with nothing to end a request, a match lies within this many bytes
+_SHOWN = 100  # bytes of a request, in an error
 _ANYTHING = re.compile(b".*", re.DOTALL)
 
 
 class Responder(FarEnd):
     """Answers each request in `replies`. Override the on_ methods to do more.
 
-    A request is bytes or a compiled pattern. It ends at `terminator`, or after `silence` seconds,
-    and must match whole; with neither, it may match anywhere. A reply is bytes, None, a Delayed,
-    a function of the match that returns one of those, or a list of them to give in turn.
+    A request is bytes or a compiled pattern. It ends at `terminator`, where the function `frame`
+    says, or after `silence` seconds, and must match whole; with none of those, it may match
+    anywhere. A reply is bytes, None, a Delayed, Steps, a function of the match that returns one of
+    those, or a list of them to give in turn. `greeting` is sent when a program has set the port up.
     """
 
     def __init__(
@@ -36,24 +40,37 @@ class Responder(FarEnd):
         silence: float | None = None,
         default: Reply | list[Any] = None,
         format: str | None = None,
+        frame: FrameLength | None = None,
+        greeting: Reply | Callable[[], Any] = None,
+        keep_damaged: bool = False,
+        strict: bool | None = None,
     ) -> None:
-        super().__init__(port, format=format)
+        super().__init__(port, format=format, keep_damaged=keep_damaged, strict=strict)
+        if frame is not None:
+            check_function(frame, "frame", "the bytes that have come")
+            if terminator is not None:
+                raise Error("frame and terminator both say where a request ends; leave one out")
+        check_reply(greeting, "greeting")
+        self._frame_length, self._greeting_reply = frame, greeting
         self._terminator = None if terminator is None else as_bytes(terminator, "terminator")
         self._silence = None if silence is None else as_seconds(silence, "silence", 1e-6, 3600)
-        self._framed = terminator is not None or silence is not None
+        self._framed = (terminator, silence, frame) != (None, None, None)
         if self._terminator == b"":
             raise Error("terminator is empty; use bytes such as b'\\r', or leave it out")
         if default is not None and not self._framed:
-            raise Error("default needs to know where a request ends; give terminator or silence")
+            raise Error(
+                "default needs to know where a request ends; give terminator or silence, or frame"
+            )
         if not isinstance(replies or {}, Mapping):
             raise Error(f"replies is {quote(replies)}; use a dict from requests to replies")
-        self._sought = [Sought(self._as_request(request)) for request in replies or {}]
+        is_binary = self._framed and not self._terminator
+        self._sought = [Sought(self._as_request(request), is_binary) for request in replies or {}]
         self._turns = [
             Turns(reply, f"the reply to {quote(request)}")
             for request, reply in (replies or {}).items()
         ]
         self._default_turns = Turns(default, "default")
-        self._uncut_input = Stream()
+        self._uncut_input, self._skipped_noise = Stream(), bytearray()
         # Each has two names, because a subclass may have its own use for the public one.
         self._matched: list[bytes] = []
         self._unmatched: list[bytes] = []
@@ -70,14 +87,34 @@ class Responder(FarEnd):
             while (size := stream.data.find(terminator, start)) >= 0:
                 start = 0
                 self._match_whole(stream.take(size + len(terminator))[:size])
+        elif self._frame_length:
+            stream.data += data
+            while size := next_cut(self._frame_length, stream.data):
+                if size < 0:
+                    self._skipped_noise += stream.take(-size)
+                else:
+                    self._list_noise()
+                    self._match_whole(stream.take(size))
         elif self._silence:
             stream.data += data
         else:
-            stream.take(max(0, len(stream.data) - _SEARCHED_LIMIT))
+            self._pass_over(stream.take(max(0, len(stream.data) - _SEARCHED_LIMIT)))
             stream.data += data
             while found := stream.take_match(self._sought):
-                self._matched.append(found[1][0])
-                self._give_turn(self._turns[found[0]], found[1])
+                index, match = found
+                self._pass_over(match.string[: match.start()])
+                self._matched.append(match[0])
+                self._queue(*self._turns[index].next(match))
+
+    def _pass_over(self, data: bytes) -> None:
+        """With nothing to end a request, only a strict far end minds what lies between matches."""
+        if data.strip(b"\r\n") and self._sought and self._is_strict():
+            self._unmatched.append(data)
+
+    def _list_noise(self) -> None:
+        if self._skipped_noise:
+            self._unmatched.append(bytes(self._skipped_noise))
+            self._skipped_noise.clear()
 
     def _as_request(self, request: object) -> re.Pattern[bytes]:
         pattern = as_pattern(request, "a request in replies")
@@ -89,8 +126,13 @@ class Responder(FarEnd):
 
     def _open(self) -> None:
         super()._open()
+        self._unmatched_before = len(self._unmatched)  # in earlier blocks
         if self._silence:
             self._connection.at_once({"silence": self._silence})
+
+    def _on_ready(self) -> None:
+        self._queue(*items_of(self._greeting_reply, "greeting"))
+        super()._on_ready()
 
     def _on_event(self, event: Event) -> None:
         super()._on_event(event)
@@ -102,26 +144,33 @@ class Responder(FarEnd):
             self._on_silence()
 
     def _on_silence(self) -> None:
+        self._list_noise()
         if rest := self._uncut_input.take(len(self._uncut_input.data)):
-            (self._unmatched.append if self._terminator else self._match_whole)(rest)
+            is_unfinished = self._terminator or self._frame_length
+            (self._unmatched.append if is_unfinished else self._match_whole)(rest)
 
     def _match_whole(self, request: bytes) -> None:
         for sought, turns in zip(self._sought, self._turns, strict=True):
             if match := sought.pattern.fullmatch(request):
                 self._matched.append(request)
-                self._give_turn(turns, match)
+                self._queue(*turns.next(match))
                 return
         self._unmatched.append(request)
         if match := _ANYTHING.fullmatch(request):
-            self._give_turn(self._default_turns, match)
+            self._queue(*self._default_turns.next(match))
 
-    def _give_turn(self, turns: Turns, match: re.Match[bytes]) -> None:
-        seconds, data = turns.next(match)
-        if seconds:
-            self._queue({"pause": seconds})
-        self.send(data)
+    def _complaints(self) -> list[str]:
+        unmatched = self._unanswered()[self._unmatched_before :]
+        if not self._framed:
+            unmatched = [request for request in unmatched if request.strip(b"\r\n")]
+        unused = () if self._cut_short else map(Turns.unused, self._turns)
+        return [
+            *super()._complaints(),
+            *(f"no reply matched {show_bytes(each, _SHOWN)}" for each in dict.fromkeys(unmatched)),
+            *filter(None, unused),
+        ]
 
     def _unanswered(self) -> list[bytes]:
         """For the report of a failed test: the unmatched requests, and input that is no request."""
-        rest = bytes(self._uncut_input.data)
+        rest = bytes(self._skipped_noise + self._uncut_input.data)
         return self._unmatched + ([rest] if rest and (self._sought or self._framed) else [])

@@ -13,7 +13,6 @@ from fusetty.far_ends.attach.process import Process
 from fusetty.far_ends.attach.tcp import Tcp
 from fusetty.far_ends.connection import Command
 from fusetty.far_ends.far_end import FarEnd
-from fusetty.far_ends.program import Program
 from fusetty.host.monotonic import monotonic
 from fusetty.model.config.options import PathLike
 from fusetty.model.framing import Framing
@@ -38,8 +37,10 @@ class Attach(FarEnd):
         command: Sequence[PathLike] | None = None,
         reset_on: str | None = None,
         format: str | None = None,
+        keep_damaged: bool = False,
+        strict: bool | None = None,
     ) -> None:
-        super().__init__(port, format=format)
+        super().__init__(port, format=format, keep_damaged=keep_damaged, strict=strict)
         if [device, tcp, command].count(None) != 2:
             raise Error("a port has one far end; give one of a device, a TCP address and a command")
         self._peer: Peer
@@ -95,7 +96,6 @@ class Attach(FarEnd):
 
     def _on_event(self, event: Event) -> None:
         super()._on_event(event)
-        self._line.program.see(event)
         self._peer.hear(event)
 
     def _heard_all(self) -> None:
@@ -116,7 +116,6 @@ class _Line:
 
     def __init__(self, end: Attach, holds: bool) -> None:
         self._end, self._holds = end, holds
-        self.program = Program(end.call_later)
         self._held: list[bytes | Callable[[], object]] = []
         self._held_size = 0
 
@@ -142,13 +141,11 @@ class _Line:
             self._held, self._held_size = [], 0
 
     def has_room(self) -> bool:
-        return self._held_size < _LIMIT and not self._end._outgoing
+        return self._held_size < _LIMIT and not self._end._outbox.items
 
     def discard(self) -> None:
         self._held, self._held_size = [], 0
-        self._end._outgoing.clear()
-        self._end._connection.unwritten.clear()
-        self.give_now({"discard": True})
+        self._end._discard_queued()
 
     def end(self, complaint: str | None) -> None:
         """With no hangup, which would take from the program what it has not yet read."""
@@ -156,4 +153,4 @@ class _Line:
         self._end._failure = Error(complaint) if complaint else None
 
     def _is_holding(self) -> bool:
-        return self._holds and self.program.ready_at is None
+        return self._holds and self._end._peer_program.ready_at is None

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from fusetty.client.arguments import as_bytes
 from fusetty.client.port import Port
 from fusetty.errors import Error
+from fusetty.far_ends.callbacks import call, check_function
 from fusetty.far_ends.modem.hayes.call import Call, Service, digits_of
 from fusetty.far_ends.modem.hayes.dte import FAILURES, Dte
 from fusetty.far_ends.modem.hayes.interpreter import Interpreter
@@ -30,8 +31,10 @@ class Modem(Responder):
         phonebook: "Mapping[str, Modem | Service | str] | None" = None,
         *,
         format: str | None = None,
+        keep_damaged: bool = False,
+        strict: bool | None = None,
     ) -> None:
-        super().__init__(port, format=format)
+        super().__init__(port, format=format, keep_damaged=keep_damaged, strict=strict)
         self.phonebook = dict(phonebook or {})
         for number, entry in self.phonebook.items():
             _party(number, entry)
@@ -104,7 +107,7 @@ class Modem(Responder):
             self._connection.at_once({"discard": True})
             for name in self._link.driven:
                 self._connection.at_once({"now": True, "line": name, "level": None})
-        self._outgoing.clear()
+        self._outbox.items.clear()
         super()._close()
 
 
@@ -143,4 +146,5 @@ def _party(number: object, entry: object) -> Call | Service | str:
 
 
 def _checked(service: Service) -> Service:
-    return lambda data: as_bytes(service(data) or b"", "the answer of a call's other party")
+    check_function(service, "a call's other party")
+    return lambda data: as_bytes(call(service, data) or b"", "the answer of a call's other party")

@@ -9,7 +9,6 @@ from functools import partial
 from fusetty.client.arguments import as_timeout
 from fusetty.client.port import Port
 from fusetty.errors import Error
-from fusetty.far_ends.program import Program
 from fusetty.far_ends.replay.check import Check, expected
 from fusetty.far_ends.replay.cues import Cue, Cues, Sent
 from fusetty.far_ends.responder import Responder
@@ -47,6 +46,8 @@ class Replay(Responder):
         own_format: bool = False,
         format: str | None = None,
         rx: str | None = None,
+        keep_damaged: bool = False,
+        strict: bool | None = None,
     ) -> None:
         if not isinstance(speed, int | float) or not _SPEEDS[0] <= speed <= _SPEEDS[1]:
             raise Error(f"the speed is {quote(speed)}; use a factor from 0.001 to 1000000")
@@ -60,9 +61,11 @@ class Replay(Responder):
             )
         if loop and not self._cues.played:
             raise Error(f"{trace} gives the program nothing, so it cannot loop; use another")
-        super().__init__(port, format=self._cues.first_format if own_format else format)
+        format = self._cues.first_format if own_format else format
+        super().__init__(port, format=format, keep_damaged=keep_damaged, strict=strict)
         self._name, self._loops, self._follows_format = str(trace), loop, own_format
-        self._expected = Spool(expected(self._cues)) if check else None
+        checks = check or (self._is_strict() and any(expected(self._cues)))
+        self._expected = Spool(expected(self._cues)) if checks else None
         self._over, self._port_closed = threading.Event(), threading.Event()
 
     def wait(self, timeout: float | None = None) -> bool:
@@ -76,18 +79,13 @@ class Replay(Responder):
     def on_data(self, data: bytes) -> None:
         """The program has sent these bytes."""
 
-    def __exit__(self, kind: type[BaseException] | None = None, *exception: object) -> None:
-        __tracebackhide__ = True
-        self._cut_short = kind is not None  # and that exception says more than what is missing
-        super().__exit__(kind, *exception)
-
     def _open(self) -> None:
-        self._program, self._check = Program(self.call_later), self._new_check()
+        self._check = self._new_check()
         self._heard = self._awaited = self._opens_awaited = 0
         self._last_data: Event = {}
         self._origin = 0.0  # the simulation's time at the recording's zero
         self._due = 0.0  # and at the latest cue
-        self._waits, self._cut_short = self._play(), False
+        self._waits = self._play()
         self._can_go_on: Callable[[], object] = lambda: False  # until the server says hello
         self._over.clear()
         super()._open()
@@ -118,8 +116,7 @@ class Replay(Responder):
 
     def _on_event(self, event: Event) -> None:
         super()._on_event(event)
-        self._program.see(event)
-        (self._port_closed.clear if self._program.is_open else self._port_closed.set)()
+        (self._port_closed.clear if self._peer_program.is_open else self._port_closed.set)()
         if event["event"] == "hello":
             self._due, self._can_go_on = event["time"], lambda: True
         elif event["event"] == "data":
@@ -139,7 +136,7 @@ class Replay(Responder):
         whole = self._loops or self._check
         for is_repeat in itertools.chain([False], itertools.repeat(True) if self._loops else ()):
             for time, kind, value in self._cues if whole else self._up_to_last_played():
-                yield lambda: len(self._outgoing) < _AHEAD
+                yield lambda: len(self._outbox.items) < _AHEAD
                 if kind == "open" and (value or not is_repeat):
                     yield from self._await_open(time, again=value)
                 elif kind == "tx":
@@ -156,7 +153,7 @@ class Replay(Responder):
         return itertools.islice(self._cues, self._cues.played)
 
     def _await_open(self, time: float, again: bool) -> Waits:
-        program, gave_up = self._program, threading.Event()
+        program, gave_up = self._peer_program, threading.Event()
         wanted = self._opens_awaited + 1
         if again:  # this program may keep the port open where the recorded one did not
             self._queue(partial(self.call_later, _REOPEN_WAIT, gave_up.set))
@@ -203,11 +200,8 @@ class Replay(Responder):
             self._stop_playing()
 
     def _stop_playing(self) -> None:
-        self._can_go_on, self._at_mark = lambda: False, None
-        self._outgoing.clear()
-        self._connection.unwritten.clear()
-        with self._unless_gone():
-            self._connection.at_once({"discard": True})
+        self._can_go_on = lambda: False
+        self._discard_queued()
 
     # Checking
 
@@ -216,7 +210,7 @@ class Replay(Responder):
             raise self._difference(check)
 
         def fail_unless_reopened(opens: int) -> None:
-            if self._program.opens == opens:
+            if self._peer_program.opens == opens:
                 fail()
 
         if event["event"] == "data":
@@ -232,7 +226,7 @@ class Replay(Responder):
         elif (
             event["event"] == "close" and check.agreed and check.is_short() and not check.may_close
         ):
-            self.call_later(_RETURN_WAIT, partial(fail_unless_reopened, self._program.opens))
+            self.call_later(_RETURN_WAIT, partial(fail_unless_reopened, self._peer_program.opens))
 
     def _difference(self, check: Check) -> Error:
         return Error(f"{self.port.name} differs from {self._name}: {check.report()}")

@@ -5,6 +5,7 @@ data                data (hex), end, and error if that one byte was damaged
 dtr, rts, break     value
 open, settings      format, settings
 close, unplug, plug
+mismatch            as in a trace, and direction: data has crossed, and the formats disagree
 silence, mark, drained
 
 These commands act at once; script.py has those that wait their turn.
@@ -27,11 +28,13 @@ from functools import partial
 
 from fusetty.engine.calls import WRITABLE, Call, Handle, nothing
 from fusetty.engine.clock import Clock, Timer
+from fusetty.engine.trace_source import Event
 from fusetty.engine.waits import Condition, Steps
 from fusetty.errors import Error, refusal
 from fusetty.hardware.waveform import EPSILON
 from fusetty.model.framing import Framing, LineError
 from fusetty.server.devices.far_end.script import Action, Command, Script, Side, seconds
+from fusetty.server.devices.mismatches import Mismatches
 from fusetty.server.devices.pipe import Pipe
 
 log = logging.getLogger(__name__)
@@ -60,6 +63,7 @@ class Connection(Handle):
         self.source.on_read = on_load
         self.script = Script(clock, side, lambda id: self.tell("mark", id=id), self.source.changed)
         self._unfinished = b""
+        self._mismatches = Mismatches()
         self._drains: deque[tuple[object, Condition]] = deque()
         self._drain_timer = Timer(clock, self._check_drained)
         self._silence: float | None = None
@@ -87,6 +91,11 @@ class Connection(Handle):
             self._quiet_since = end
             self._silence_timer.at(end + self._silence)
         self.tell("data", time, end=end, data=data.hex(), **{"error": error.value} if error else {})
+
+    def compare_formats(self, data: Event, own: Framing) -> None:
+        """Tell of it if this data, from the trace of the program's port, had another format."""
+        for mismatch in self._mismatches.shown_by(data, [("the far end", own)]):
+            self._append(mismatch | {"direction": "tx" if data["event"] == "tx" else "rx"})
 
     def read(self, call: Call, size: int) -> None:
         self.source.read(call, size)

@@ -214,7 +214,11 @@ class SerialFarSide(FarSide):
 
     def _traced_program(self, event: TraceEvent) -> None:
         super()._traced(event)
-        if event["event"] == "break":
+        if "data" in event and "format" in event:
+            if self.uart.far_framing and self.uart.chip.has_wire:
+                for connection in self.connections:
+                    connection.compare_formats(event, self.uart.far_framing)
+        elif event["event"] == "break":
             self._tell("break", value=event["value"])
             self.receiver.expects_break = bool(event["value"])
 
