@@ -10,7 +10,7 @@ import subprocess
 from pathlib import Path
 
 from fusetty.errors import Error
-from fusetty.host import mounts
+from fusetty.host import lock_store, mounts
 from fusetty.host.children import python_module
 from fusetty.host.pidfd import pidfd_open
 from fusetty.model.config.options import Options, PathLike, absolute
@@ -56,6 +56,7 @@ def stop_server(server: subprocess.Popen[bytes], options: Options) -> None:
         server.wait()
     if options.directory in mounts.our_mounts() and mounts.is_dead(options.directory):
         mounts.unmount(options.directory)
+    lock_store.remove(server.pid)
     if options.temporary:
         with contextlib.suppress(OSError):
             options.directory.rmdir()
