@@ -132,7 +132,7 @@ class Terminal(Source):
     def reset(self) -> None:
         """Lose all input and output, and forget that either was held up."""
         cause, self._when_drained = "close" if self.is_closing else "hangup", None
-        self._discards.unread(cause, self.input.queued())
+        self._discards.unread(cause, self.input.queued() + self.driver.held_input())
         self.flush_output(cause)
         self._stopped_by_call = False
         self._discipline.reset()

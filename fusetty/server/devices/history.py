@@ -52,7 +52,7 @@ class History(Handle):
     def _forget(self, event: Event) -> None:
         self._size -= _size(event)
         self._forgotten += 1
-        if (name := event["event"]) in _TELLING:
+        if (name := event["event"]) in _TELLING or (name == "error" and "seconds" in event):
             # The latest, or of those that have a length, the longest.
             self._spared[name] = max(event, self._spared.pop(name, event), key=_seconds)
 

@@ -95,6 +95,10 @@ class Driver:
     def invite_input(self) -> None:
         """The input's room() ran low, and has grown."""
 
+    def held_input(self) -> int:
+        """How much input is still in the hardware, and is lost when it shuts down."""
+        return 0
+
     def input_flushed(self) -> None:
         pass
 

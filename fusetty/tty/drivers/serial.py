@@ -215,6 +215,9 @@ class SerialDriver(Driver):
     def set_throttled(self, throttled: bool) -> None:
         self.send_flow_char(self._flow.set_throttled(throttled))
 
+    def held_input(self) -> int:
+        return 0 if self.uart.chip.buffers_while_closed else self.uart.rx_fifo.waiting()
+
     def invite_input(self) -> None:
         self.uart.invite_input()
 
