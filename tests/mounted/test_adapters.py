@@ -30,8 +30,10 @@ def test_pyserial_meets_ftdis_latency_timer(dev):
     timer.write_text("200")
     with serial.Serial(port.path, 115200, timeout=15) as line:
         start = time.monotonic()
-        port.send(b"x")
-        assert line.read(1) == b"x" and time.monotonic() - start >= 0.2
+        for _ in range(3):  # Each packet starts the timer again.
+            port.send(b"x")
+            assert line.read(1) == b"x"
+        assert time.monotonic() - start >= 0.4
         line.set_low_latency_mode(True)
         assert timer.read_text() == "1\n"
         assert "low_latency" in output(SETSERIAL, port.path)
