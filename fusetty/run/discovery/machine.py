@@ -4,13 +4,14 @@ import contextlib
 import os
 import stat
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from fusetty.run.calls import credentials
 from fusetty.run.calls.watches import Watch
 from fusetty.run.discovery import calls, namespace
 from fusetty.run.discovery.adapters import Adapters
+from fusetty.run.discovery.cover import Cover
 from fusetty.run.discovery.dev import Dev
 from fusetty.run.discovery.host import Host
 from fusetty.run.discovery.registry import Registry
@@ -28,6 +29,7 @@ class Machine:
         ptys_of: Path | None,
         tty_of: Path | None,
         with_adapters: bool,
+        more_covers: Callable[[Dev], list[Cover]] = lambda dev: [],
     ) -> None:
         self._true_groups = os.getgroups()
         self.has_user_namespace = namespace.enter()
@@ -37,7 +39,7 @@ class Machine:
         registry = Registry(self._dev) if with_adapters else None
         self.network = registry.network if registry else None
         self._adapters = Adapters(registry) if registry else None
-        covers = [self._dev.cover, *(registry.covers if registry else [])]
+        covers = [self._dev.cover, *(registry.covers if registry else []), *more_covers(self._dev)]
         self.host = Host(covers, self.network, self._lock)
         self._aliases, self._linked = aliases, set[str]()
         self._streams: dict[Path, Stream] = {}
