@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from fusetty.model.text import show_bytes
-from fusetty.traces import discards
+from fusetty.traces import discards, losses
 from fusetty.traces.dialogue import lines_of
 from fusetty.traces.event import Event
 from fusetty.traces.show import describe
@@ -20,6 +20,7 @@ _WAITING = {"input": "received, but not read", "output": "written, but not yet s
 def report(events: Sequence[Event], unmatched: Sequence[bytes], queues: Mapping[str, int]) -> str:
     late, underruns = (_longest_first(name, events) for name in ("late", "underrun"))
     findings = [
+        *losses.findings(events),
         *_some(Counter(map(describe, _named("mismatch", events)))),
         *_some(Counter(f"a call was refused: {describe(e)}" for e in _named("refused", events))),
         *_some(Counter(f"no reply matched {show_bytes(r, _LONGEST_REQUEST)}" for r in unmatched)),

@@ -3,6 +3,7 @@
 from fusetty.model.text import printable, show_bytes
 from fusetty.traces.discards import describe_discard
 from fusetty.traces.event import Event
+from fusetty.traces.losses import describe_loss, is_loss
 
 _SENTENCES = {
     "mismatch": "formats disagree: this port is at {format}, but {other} is at {other_format}",
@@ -22,6 +23,8 @@ def describe(event: Event) -> str:
     """Events and keys of later releases are shown as they are."""
     if event["event"] == "discarded":
         return describe_discard(event)
+    if is_loss(event):
+        return describe_loss(event)
     values = {key: _value(key, value) for key, value in event.items()}
     try:
         return printable(_SENTENCES[event["event"]].format_map(values))
