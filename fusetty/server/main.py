@@ -50,7 +50,11 @@ async def _serve(options: Options, filesystem: Filesystem, on_ready: Callable[[]
     endings = [signal.SIGINT, signal.SIGTERM, *([] if ignores_hangup else [signal.SIGHUP])]
     with trio.open_signal_receiver(*endings) as signals:
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
-        fd = mounts.mount(options.directory, options.allow_other)
+        # FUSE would check the user at every call, so a program that gives up root would lose the
+        # ports that it has open. The mode of the top directory keeps others out instead.
+        if (is_root := os.geteuid() == 0) and not options.allow_other:
+            filesystem.root.mode = 0o700
+        fd = mounts.mount(options.directory, options.allow_other or is_root)
         server = None
         try:
             server = Server(fd, options, filesystem)
