@@ -26,6 +26,7 @@ class Reporter:
         self._lasting: dict[str, list[tuple[str, object]]] = {"": []}
         self._making: list[tuple[str, Callable[[], object]]] = []  # with how to tear each down
         self._mounts = LastingMounts()
+        self._interrupted: list[tuple[str, str]] = []
 
     def note(self, event: str, subject: Any) -> None:
         """See observers.py."""
@@ -50,9 +51,11 @@ class Reporter:
         for name in ("", *getattr(item, "fixturenames", ())):
             for event, subject in self._lasting.get(name, ()):
                 self.note(event, subject)
-        yield
+        outcome = yield
         usage, self._usage, self._fixtures = self._usage, None, None
         if usage:
+            if outcome.excinfo and outcome.excinfo[0] is KeyboardInterrupt:
+                self._interrupted = usage.sections()
             usage.close()
         self._mounts.after_test()
 
@@ -86,7 +89,10 @@ class Reporter:
                 raise failure
         report = (yield).get_result()
         if self._usage and report.failed:
-            if text := self._usage.about_servers():
-                report.sections.append(("fusetty server", text))
-            for name, text in self._usage.reports().items():
-                report.sections.append((f"fusetty trace of {name}", text))
+            report.sections += self._usage.sections()
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        """A test that Ctrl-C has ended gets no report of its own."""
+        for title, text in self._interrupted:
+            terminalreporter.section(title, sep="-")
+            terminalreporter.line(text)

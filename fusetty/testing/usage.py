@@ -61,6 +61,17 @@ class Usage:
         servers = [*self._closed, *self._servers.values()]
         return "\n".join(f"! {finding}" for health in servers for finding in health.findings())
 
+    def sections(self) -> list[tuple[str, str]]:
+        """All that there is to say of a failure, as titles and texts."""
+        servers = [("fusetty server", text)] if (text := self.about_servers()) else []
+        return servers + [
+            (f"fusetty trace of {name}", text) for name, text in self.reports().items()
+        ]
+
+    def as_text(self) -> str:
+        """The same, for where there is no report to add them to."""
+        return "\n".join(f"--- {title} ---\n{text}" for title, text in self.sections())
+
     def close(self) -> None:
         """Call it when the test is over."""
         self._recorder.close()
