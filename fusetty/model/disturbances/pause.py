@@ -1,0 +1,26 @@
+"""A message stops for longer than the program waits, and its rest comes afterwards."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from fusetty.model.disturbances.conversation import Conversation, Message
+from fusetty.model.disturbances.disturbance import Disturbance, Line
+
+
+@dataclass(frozen=True)
+class Pause(Disturbance):
+    name = "pause"
+
+    at: int = 1
+
+    def begin(self, line: Line) -> None:
+        line.hold()
+
+    @classmethod
+    def cases(cls, conversation: Conversation) -> Iterator[Self]:
+        for message in conversation.going("rx"):
+            yield from map(cls, message.places(1))
+
+    def describe(self, message: Message) -> str:
+        return f"the line paused before {message.byte(self.at)} for as long as the program waited"

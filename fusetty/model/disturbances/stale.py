@@ -1,0 +1,81 @@
+"""A reply to some other request turns up."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from fusetty.model.disturbances.conversation import Conversation, Exchange, Message
+from fusetty.model.disturbances.disturbance import Disturbance, Line
+from fusetty.model.text import is_text
+
+_CANDIDATES = 32  # other exchanges that are looked at for each request
+_HEADER = 3  # bytes of a binary reply in which an address, a command or a sequence number stands
+
+
+@dataclass(frozen=True)
+class Stale(Disturbance):
+    """It is waiting before the first request, or with `at`, it comes just before a true reply.
+
+    Any driver can discard the first. The second is tried only where replies name their requests,
+    since elsewhere, as between two reads in Modbus RTU, no driver could tell which is which.
+    """
+
+    name = "stale"
+
+    at: int | None = None
+    data: bytes = b""
+
+    def begin(self, line: Line) -> None:
+        (line.deliver_at_once if self.at is None else line.deliver)(self.data)
+
+    @classmethod
+    def cases(cls, conversation: Conversation) -> Iterator[Self]:
+        answered = [(request, reply) for request, reply in conversation.requests() if reply]
+        own = [Exchange(request.data, reply.data) for request, reply in answered]
+        others = [*conversation.others[:_CANDIDATES], *own[:_CANDIDATES]]
+        if own and conversation.messages[0].direction == "tx":
+            yield cls(None, next((o for o in others if o.reply != own[0].reply), own[0]).reply)
+        for exchange, (_, reply) in zip(own, answered, strict=True):
+            if other := next((o for o in others if can_be_told_apart(exchange, o)), None):
+                yield cls(reply.at, other.reply)
+
+    def describe(self, message: Message) -> str:
+        if self.at is None:
+            return f"an old reply was waiting before {message.label}"
+        return f"the reply to another request came before {message.label}"
+
+
+def can_be_told_apart(one: Exchange, other: Exchange) -> bool:
+    """Whether both replies repeat, in one place, the part in which their requests differ.
+
+    Data can do that by chance, as when register 1 holds 100, so it has to look like a tag.
+    """
+    pairs = enumerate(zip(one.request, other.request, strict=False))
+    differs = next((at for at, (ours, theirs) in pairs if ours != theirs), None)
+    if differs is None:
+        return False
+
+    def places(exchange: Exchange) -> set[tuple[int, int]]:
+        tags = _text_tags if is_text(one.reply + other.reply) else _binary_tags
+        return set(tags(exchange, differs))
+
+    return bool(places(one) & places(other))
+
+
+def _binary_tags(exchange: Exchange, at: int) -> Iterator[tuple[int, int]]:
+    header = exchange.reply[:-2][:_HEADER]
+    return ((0, place) for place, byte in enumerate(header) if byte == exchange.request[at])
+
+
+def _text_tags(exchange: Exchange, at: int) -> Iterator[tuple[int, int]]:
+    """As "0C" is in "41 0C 1A F8", "SQ" in "+CSQ: 17", and "1" in "V1=1111"."""
+    request = exchange.request
+    shapes = (
+        (request[max(0, at - 1) : at + 1], rb"%s(?=[A-Za-z]*[ :=,]+\w)"),
+        (request[at : at + 2], rb"%s(?=[A-Za-z]*[ :=,]+\w)"),
+        (request[at : at + 1], rb"(?<![\d.])%s(?=[:=]\s*\S)"),
+    )
+    for shape, (tag, pattern) in enumerate(shapes):
+        if tag.isalnum() and (len(tag) == 2 or shape == 2):
+            yield from ((shape, m.start()) for m in re.finditer(pattern % tag, exchange.reply))

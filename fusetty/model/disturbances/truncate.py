@@ -1,0 +1,23 @@
+"""The end of a message never comes, as when the device resets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from fusetty.model.disturbances.conversation import Conversation, Message
+from fusetty.model.disturbances.disturbance import OfMessage
+
+
+@dataclass(frozen=True)
+class Truncate(OfMessage):
+    name = "truncate"
+
+    at: int = 1
+
+    @classmethod
+    def cases(cls, conversation: Conversation) -> Iterator[Self]:
+        for message in conversation.going("rx"):
+            yield from (cls(at, message.end - at) for at in message.places(1))
+
+    def describe(self, message: Message) -> str:
+        return f"the line cut off everything from {message.byte(self.at)} on"
