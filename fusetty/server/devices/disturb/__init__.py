@@ -1,0 +1,1 @@
+"""ctl/NAME/disturb: one thing goes wrong on a port's wire. The kinds are in model/disturbances/."""
