@@ -1,76 +1,73 @@
 """Check that this machine has what fusetty needs, by trying each thing on a temporary mount."""
 
-import fcntl
+import contextlib
 import os
 import subprocess
-import sys
 import tempfile
-from collections.abc import Callable
-from pathlib import Path
 
+from fusetty.cli import probes
 from fusetty.cli.common import Parser
-from fusetty.client.lender import yama_scope
-from fusetty.client.port import Port
 from fusetty.client.servers import start_server, stop_server
-from fusetty.client.tty_control import TtyControl
 from fusetty.errors import Error
+from fusetty.host import mounts, obstacles
 from fusetty.host.children import python_module
 from fusetty.host.kernel import kernel_version
-from fusetty.model import abi
 from fusetty.model.config.options import Options, absolute
-from fusetty.model.settings import INT
-from fusetty.model.stty.parse import parse
-from fusetty.run.discovery import namespace
+from fusetty.model.text import printable
 
-_TCGETS = (
-    "import os, sys, termios; termios.tcgetattr(os.open(sys.argv[1], os.O_RDWR | os.O_NOCTTY))"
-)
-_IS_DEVICE = (
-    "import os, stat, sys; found = os.fstat(os.open(sys.argv[1], os.O_RDWR | os.O_NOCTTY)); "
-    "sys.exit(not stat.S_ISCHR(found.st_mode))"
-)
+_PATIENCE = 60  # seconds for each probe
 _KERNEL_NOTES = {  # what is so before each version
     (5, 16): "any close of a node waits for a blocked write on it, so subprocess.run can hang "
     "while another thread's write waits for CTS; write with O_NONBLOCK, or use a newer kernel",
     (6, 2): "a write behind a blocked write cannot be interrupted, and waits even with O_NONBLOCK",
 }
-_WITHOUT_RIGHTS = "their tcgetattr gets EPERM, stat shows them regular files, and no read restarts"
+_WITHOUT_RIGHTS = (
+    "outside 'fusetty run' and the pytest fixtures, tcgetattr gets EPERM, stat shows regular "
+    "files, and no read restarts"
+)
+_UNDER_RUN = {  # each check's probe, and its options for `fusetty run`
+    "seccomp (fusetty run)": ("launched",),
+    "namespaces (--tty, --alias, --ptys)": (
+        "private_dev",
+        f"--alias={probes.ALIAS}=tty03",
+        "--ptys",
+    ),
+    "discovery (a private /sys and udev)": ("discovery", "--dev", "--no-mount"),
+}
 
 
 def main(arguments: list[str]) -> int:
+    """Print a line for each check, and return 1 if any failed."""
     Parser("doctor", __doc__).parse_args(arguments)
-    directory = absolute(tempfile.mkdtemp(prefix="fusetty-"))
-    options = Options(directory, owner=os.getpid(), temporary=True)
-    try:
-        server = start_server(options)
-    except Error as error:
-        _report("FUSE", str(error).removesuffix("; 'fusetty doctor' may help"))
-        print("        In a container, pass --device /dev/fuse --cap-add SYS_ADMIN.")
-        return 1
-    try:
-        _report("FUSE", None)
-        results = [_try(name, check, directory) for name, check in _CHECKS.items()]
-        for note in (*kernel_notes(kernel_version()), _other_users_note()):
-            print(f"note    {note}")
-        return 0 if all(results) else 1
-    finally:
-        stop_server(server, options)
-
-
-def _report(name: str, problem: str | None) -> None:
-    print(f"FAILED  {name}: {problem}" if problem else f"ok      {name}", flush=True)
-
-
-def _try(name: str, check: Callable[[Path], str | None], directory: Path) -> bool:
-    try:
-        problem = check(directory)
-    except (OSError, subprocess.TimeoutExpired) as error:
-        problem = f"{error}; please report this with the output of 'uname -a'"
-    _report(name, problem)
-    return not problem
+    notes = kernel_notes(kernel_version())
+    with contextlib.ExitStack() as cleanup:
+        try:
+            directory = _mount(cleanup)
+        except Error as error:
+            if _probe(None, "fuse"):
+                _report("FUSE", _why_nothing_mounts(error))
+                return 1
+            directory = None
+            notes.append(
+                "only 'fusetty run' and 'pytest --fusetty-dev' can mount here, in a user "
+                f"namespace. For 'fusetty mount' and plain pytest: {_why_not_plainly(error)}"
+            )
+        problems = [
+            _report("FUSE", _probe(directory, "fuse")),
+            _report("ptrace rights", _tracing(directory)),
+            _report("FIONREAD", _fionread(directory)),
+        ]
+    problems += [_report(name, _probe(None, *words)) for name, words in _UNDER_RUN.items()]
+    for note in (*notes, *([_other_users_note()] if directory else [])):
+        print(f"note    {note}")
+    found = [*obstacles.to_namespaces(), *obstacles.to_tracing()] if any(problems) else []
+    if remedy := obstacles.explain(found):
+        print(f"remedy  {remedy}")
+    return int(any(problems))
 
 
 def kernel_notes(running: tuple[int, ...]) -> list[str]:
+    """What a kernel of this version lacks."""
     return [
         f"before Linux {major}.{minor}, {note}"
         for (major, minor), note in _KERNEL_NOTES.items()
@@ -78,81 +75,70 @@ def kernel_notes(running: tuple[int, ...]) -> list[str]:
     ]
 
 
+def _mount(cleanup: contextlib.ExitStack) -> str:
+    directory = absolute(tempfile.mkdtemp(prefix="fusetty-"))
+    options = Options(directory, owner=os.getpid(), temporary=True)
+    cleanup.callback(stop_server, start_server(options), options)
+    return str(directory)
+
+
+def _probe(directory: str | None, name: str, *options: str) -> str:
+    """Run it on that mount, or else under `fusetty run`. Return its problem, if it has one."""
+    command = python_module(probes.__name__, name)
+    environment = {key: value for key, value in os.environ.items() if key != "FUSETTY_DIR"}
+    if directory:
+        environment["FUSETTY_DIR"] = directory
+    else:
+        command = python_module("fusetty", "run", *options, "--", *command)
+    try:
+        done = subprocess.run(
+            command,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=_PATIENCE,
+        )
+    except subprocess.TimeoutExpired:
+        return f"it had not ended after {_PATIENCE} s"
+    said = os.fsdecode(done.stderr).strip().splitlines()
+    ours = [line.removeprefix("fusetty run: ") for line in said if line.startswith("fusetty run: ")]
+    if done.returncode:
+        return printable([*ours, *said[-1:], f"it ended with status {done.returncode}"][0])
+    return printable("; ".join(ours))  # a warning means that something will not work
+
+
+def _report(name: str, problem: str) -> str:
+    print(f"FAILED  {name}: {problem}" if problem else f"ok      {name}", flush=True)
+    return problem
+
+
+def _tracing(directory: str | None) -> str:
+    problem = _probe(directory, "tracing")
+    return problem and f"the server may not trace other programs ({problem}); {_WITHOUT_RIGHTS}"
+
+
+def _fionread(directory: str | None) -> str:
+    problem = _probe(directory, "fionread")
+    return problem and f"{problem}, so in_waiting is wrong; use a stock Linux kernel"
+
+
+def _why_not_plainly(error: Error) -> str:
+    return obstacles.explain(obstacles.to_fusermount()) or str(error)
+
+
+def _why_nothing_mounts(error: Error) -> str:
+    """No other check can run, so this also names what they would have found."""
+    found = [*obstacles.to_the_fuse_device(), *obstacles.to_any_mount()]
+    of_namespaces = list(obstacles.to_namespaces())
+    if of_namespaces and mounts.needs_user_namespace():
+        found += [each for each in obstacles.to_fusermount() if not each.option]
+    if not found:
+        return str(error).removesuffix("; 'fusetty doctor' may help")
+    return obstacles.explain([*found, *of_namespaces, *obstacles.to_tracing()])
+
+
 def _other_users_note() -> str:
     remedy = "mount with --allow-other and 'chmod 666' the node"
     if os.geteuid():
         remedy = f"put user_allow_other in /etc/fuse.conf, {remedy}"
     return f"cu and gpsd drop root, and then cannot open a node; for any other user, {remedy}"
-
-
-def _ptrace(directory: Path) -> str | None:
-    command = [sys.executable, "-c", _TCGETS, str(directory / "tty03")]
-    if not subprocess.run(command, capture_output=True, timeout=30).returncode:
-        return None
-    if yama_scope() == 1:
-        return (
-            f"Yama keeps the server from tracing other programs, so {_WITHOUT_RIGHTS}; "
-            "use 'fusetty run' or the pytest fixtures, or 'sysctl kernel.yama.ptrace_scope=0'"
-        )
-    return (
-        f"the server may not trace other programs, so {_WITHOUT_RIGHTS}; run it as root, "
-        "and give a container --cap-add SYS_PTRACE"
-    )
-
-
-def _fionread(directory: Path) -> str | None:
-    fd = os.open(directory / "tty03", os.O_RDWR | os.O_NOCTTY)
-    try:
-        tty, counts = TtyControl(fd), list[int]()
-        tty.configure(parse(["raw", "-echo", "115200"], tty.settings()).settings)
-        Port(directory / "tty03").send(b"12345")
-        for size in (2, 3, 0):
-            os.fstat(fd)
-            counts += INT.unpack(fcntl.ioctl(fd, abi.FIONREAD, bytes(INT.size)))
-            os.read(fd, size)
-    finally:
-        os.close(fd)
-    if counts == [5, 3, 0]:
-        return None
-    return f"it gave {counts} for [5, 3, 0], so in_waiting is wrong; use a stock Linux kernel"
-
-
-def _run(directory: Path, *options: str, node: str) -> str | None:
-    command = [
-        "run",
-        "--mount",
-        str(directory),
-        *options,
-        "--",
-        sys.executable,
-        "-c",
-        _IS_DEVICE,
-        node,
-    ]
-    done = subprocess.run(
-        python_module("fusetty", *command), capture_output=True, text=True, timeout=30
-    )
-    if not done.returncode:
-        return None
-    return done.stderr.strip().removeprefix("fusetty run: ") or (
-        "stat results cannot be rewritten; allow process_vm_writev, as with --cap-add SYS_PTRACE"
-    )
-
-
-def _adapters(directory: Path) -> str | None:
-    try:
-        namespace.require(with_adapters=True)
-    except Error as error:
-        return str(error)
-    return None
-
-
-_CHECKS: dict[str, Callable[[Path], str | None]] = {
-    "ptrace rights": _ptrace,
-    "FIONREAD": _fionread,
-    "seccomp (fusetty run)": lambda directory: _run(directory, node=str(directory / "tty03")),
-    "namespaces (--tty, --alias)": lambda directory: _run(
-        directory, "--alias", "ttyFUSETTY=tty03", node="/dev/ttyFUSETTY"
-    ),
-    "discovery (a private /sys and udev)": _adapters,
-}
