@@ -28,7 +28,7 @@ class Cover:
         self._host = os.open(root, os.O_PATH)
         # For a user who is not root the files are that user's, and must not be writable for it.
         self._mode = 0o555 if os.geteuid() else 0o755
-        self._mount()
+        namespace.mount("fusetty", root, "tmpfs", namespace.NO_SET_ID, f"mode={self._mode:o}")
         self.fd = os.open(root, os.O_PATH)  # through which we can write in any case
         if read_only:
             namespace.bind(root, root)
@@ -109,9 +109,6 @@ class Cover:
                 os.rmdir(directory, dir_fd=self.fd)
                 del self._shown[directory]
                 directory = directory.rpartition("/")[0]
-
-    def _mount(self) -> None:
-        namespace.mount("fusetty", self.root, "tmpfs", namespace.NO_SET_ID, f"mode={self._mode:o}")
 
     def _refresh(self, directory: str) -> None:
         shown, prefix = self._shown[directory], directory and f"{directory}/"

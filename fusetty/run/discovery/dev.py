@@ -16,7 +16,7 @@ class Dev:
         self.cover = Cover("/dev")
         self._claims: dict[str, list[str]] = {}  # for each link, its possible targets
         if tty_of:
-            self.cover.link("tty", str(tty_of / "ctl/.tty"))
+            self.cover.link("tty", str(self._open_to_all(tty_of) / ".tty"))
             with contextlib.suppress(FileNotFoundError):  # where it leads from a kernel terminal
                 self.keep("tty", self.cover.on_host("tty"), stat.S_IFCHR)
         if ptys_of:

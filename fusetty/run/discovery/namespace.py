@@ -23,7 +23,8 @@ _TO_MOUNT = Capability.SYS_ADMIN | Capability.DAC_OVERRIDE
 # Sending a uevent takes NET_ADMIN, and serving a command that has changed user takes SYS_PTRACE.
 _ALL_WE_USE = _TO_MOUNT | Capability.NET_ADMIN | Capability.SYS_PTRACE
 _WITHOUT_A_CLUE = "run it as root, with the capabilities SYS_ADMIN and NET_ADMIN"
-_BOUNDING_SET = capabilities.bounding_set()  # as we were started; a user namespace refills it
+# These two are as we were started. A user namespace changes both.
+_BOUNDING_SET, TRUE_GROUPS = capabilities.bounding_set(), os.getgroups()
 
 
 def check(result: int) -> int:

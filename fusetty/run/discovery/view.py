@@ -8,8 +8,11 @@ from pathlib import Path
 
 from fusetty.client.lender import share_rights
 from fusetty.errors import Error
+from fusetty.host import launcher
+from fusetty.run.calls import credentials
 from fusetty.run.calls.watches import Watch
 from fusetty.run.discovery import namespace
+from fusetty.run.discovery.locks import Locks
 from fusetty.run.discovery.machine import Machine
 from fusetty.run.discovery.remounts import Remounts
 from fusetty.run.discovery.service import Service
@@ -28,19 +31,24 @@ class View:
         if job.directory:
             with contextlib.suppress(PermissionError, FileNotFoundError):  # another's, or older
                 stream = Stream(job.directory)
+        self._locks = Locks(job.directory, job.aliases)
         umask = os.umask(_UMASK)
         try:
-            self._machine = _make_machine(job, stream)
+            self._machine = _make_machine(job, stream, self._locks)
         finally:
             os.umask(umask)
         if stream and not self._machine:
             stream.close()
+        namespace.withhold_capabilities()
         self._service = Service(self._machine)
 
     def watches(self) -> list[Watch]:
-        return self._machine.watches() if self._machine else []
+        """The command's system calls that have to be answered in our namespaces."""
+        of_machine = self._machine.watches() if self._machine else []
+        return [*credentials.watches(namespace.TRUE_GROUPS), *of_machine]
 
     def start(self) -> None:
+        """Serve the command's requests, and follow the mount and the host."""
         os.umask(_UMASK)
         threading.Thread(target=self._service.serve, daemon=True).start()
         if self._machine:
@@ -50,11 +58,12 @@ class View:
 
     def _use(self, directory: Path, server: int) -> None:
         share_rights(directory, server)
+        self._locks.share()
         if self._machine:
             self._machine.show(directory)
 
 
-def _make_machine(job: Job, stream: Stream | None) -> Machine | None:
+def _make_machine(job: Job, stream: Stream | None, locks: Locks) -> Machine | None:
     devices = stream.names_at_first() if stream else {}
     aliases = _aliases(job, devices)
     # Our master with the name of one of the host's slaves would lead to a stranger's terminal.
@@ -70,7 +79,12 @@ def _make_machine(job: Job, stream: Stream | None) -> Machine | None:
     elif not (job.tty and _may_replace_tty(job.tty)):
         return None
     ptys_of, tty_of = (job.directory if wanted else None for wanted in (ptys, ptys or job.tty))
-    machine = Machine(aliases, ptys_of, tty_of, with_adapters)
+    # The launcher above us shows the mounts that are made below it, and keeps their lock files.
+    inherits_locks = stream and _may_gain_ports(job) and launcher.ask("shows_adapters")
+    if aliases or ((with_adapters or ptys) and not inherits_locks):
+        machine = Machine(aliases, ptys_of, tty_of, with_adapters, locks.cover)
+    else:
+        machine = Machine(aliases, ptys_of, tty_of, with_adapters)
     if job.dev:
         machine.host.hide_usb_serial_ports()
     if stream:

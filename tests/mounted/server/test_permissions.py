@@ -48,9 +48,14 @@ def as_nobody():
     ]
     setup += [f"mkdir -p {path}; mount --bind {n} {path}" for n, path in enumerate(needed)]
     setup += [f"cd {home}", 'exec "$@"']
-    prefix = ["unshare", "-m", "sh", "-c", "\n".join(setup), "-", *NOBODY, "sh", "-ec"]
+    prefix = ["unshare", "-m", "sh", "-c", "\n".join(setup), "-"]
     environment = {"PATH": f"{Path(sys.executable).parent}:/usr/bin:/bin"}
-    yield lambda script, *arguments: output(*prefix, script, "-", *arguments, env=environment)
+
+    def run_script(script, *arguments, uid=65534):
+        user = ["setpriv", f"--reuid={uid}", f"--regid={uid}", "--clear-groups"]
+        return output(*prefix, *user, "sh", "-ec", script, "-", *arguments, env=environment)
+
+    yield run_script
     shutil.rmtree(home)
 
 
