@@ -15,6 +15,7 @@ from fusetty.model.dialects import LINUX
 from fusetty.model.framing import Framing, LineError
 from fusetty.model.text import quote, unknown
 from fusetty.server.devices.control import Controlled
+from fusetty.server.devices.disturb.disturber import Disturber
 from fusetty.server.devices.events import Action
 from fusetty.server.devices.far_end.serial import SerialFarSide
 from fusetty.server.devices.nodes import ControlFile
@@ -51,6 +52,7 @@ class SerialPort(Controlled):
         if not cable:
             self._wire_to_user()
         self.trace.other_formats = self.far_side.other_formats
+        self._disturber = Disturber(uart, self.unplug)
         self._add_controls()
         self._add_events()
 
@@ -79,7 +81,7 @@ class SerialPort(Controlled):
         }
 
     def incoming(self) -> int:
-        return self.far_side.sender.undelivered()
+        return self.far_side.sender.undelivered() + self._disturber.undelivered()
 
     def counters(self) -> dict[str, int]:
         return dict(self.uart.counters) | super().counters()
@@ -131,6 +133,8 @@ class SerialPort(Controlled):
         files["faults"] = ControlFile(lambda: f"{self.uart.rx_fifo.faults}\n", self._set_faults)
         files["far_faults"] = ControlFile(self._far_faults, self._set_far_faults)
         files["format"] = ControlFile(lambda: f"{self._format()}\n", self._set_format)
+        files["disturb"] = ControlFile(self._disturber.read, self._disturber.write)
+        files[".as-sent"] = ControlFile(self._disturber.as_sent)
         files["refuse"] = refuse_file(self.terminal.refusals)
         if self._driver.latency_timer is not None:  # sysfs shows it under `fusetty run`
             files[".latency_timer"] = ControlFile(
