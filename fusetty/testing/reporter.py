@@ -26,6 +26,7 @@ class Reporter:
         self._lasting: dict[str, list[tuple[str, object]]] = {"": []}
         self._making: list[tuple[str, Callable[[], object]]] = []  # with how to tear each down
         self._mounts = LastingMounts()
+        self.listener: Callable[[str, Any], None] | None = None  # hears what one test uses, too
         self._interrupted: list[tuple[str, str]] = []
 
     def note(self, event: str, subject: Any) -> None:
@@ -44,6 +45,8 @@ class Reporter:
 
             self._usage = self._usage or Usage()
             self._usage.note(event, subject)
+            if self.listener:
+                self.listener(event, subject)
 
     @pytest.hookimpl(hookwrapper=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, Any, None]:
