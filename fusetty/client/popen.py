@@ -13,8 +13,7 @@ from fusetty.host.children import python_module
 
 def launcher_command(*options: str) -> list[str]:
     """To go before a command. The PYTHON variables in its environment are not meant for us."""
-    python, *rest = python_module("fusetty", "run", "--dev", *options, "--")
-    return [python, "-E", *rest]
+    return python_module("fusetty", "run", "--dev", *options, "--", flags=["-E"])
 
 
 def popen(directory: Path, *positional: Any, **named: Any) -> subprocess.Popen[Any]:
