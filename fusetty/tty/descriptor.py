@@ -51,13 +51,15 @@ class Descriptor(Handle):
 
     def _may_write(self, call: Call, data: bytes) -> bool:
         """If not, the call has been answered or is waiting for the foreground."""
-        terminal, jobs = self.terminal, self.terminal.jobs
+        terminal, jobs, settings = self.terminal, self.terminal.jobs, self.terminal.settings
+        if not (settings.lflag & abi.TOSTOP or settings.cflag & abi.LOBLK):
+            return True
 
         def layer_is_blocked() -> bool:
             blocks = terminal.settings.cflag & abi.LOBLK and Extra.LOBLK in terminal.dialect.extras
             return bool(blocks) and jobs.in_background(call.pid)
 
-        if terminal.settings.lflag & abi.TOSTOP and not jobs.admits(call.pid, signal.SIGTTOU):
+        if settings.lflag & abi.TOSTOP and not jobs.admits(call.pid, signal.SIGTTOU):
             call.fail(errno.EINTR)
         elif not layer_is_blocked():
             return True

@@ -1,4 +1,4 @@
-"""What `fusetty run` costs commands that never touch a node, beside their plain time."""
+"""What `fusetty run` costs commands, beside their plain time."""
 
 import statistics
 import subprocess
@@ -12,12 +12,16 @@ COMMANDS = {
     "500 forks and execs": "for n in $(seq 500); do /bin/true; done",
     "20,000 times [ -f ]": "for n in $(seq 20000); do [ -f /etc/passwd ]; done",
 }
+ON_A_PTY = {  # under --ptys
+    "20,000 lines on a pty": "script -c 'for n in $(seq 20000); do echo $n; done' /dev/null",
+}
 
 
 def _seconds(prefix, command):
     """By the shell's own clock, so that starting the launcher is not counted."""
     script = f"TIMEFORMAT=%R; time {{ {command}; }} > /dev/null 2>&1"
-    return float(subprocess.run([*prefix, "bash", "-c", script], stderr=subprocess.PIPE).stderr)
+    done = subprocess.run([*prefix, "bash", "-c", script], input=b"", stderr=subprocess.PIPE)
+    return float(done.stderr)
 
 
 def _start_and_end():
@@ -28,9 +32,10 @@ def _start_and_end():
 
 def report(rounds):
     print(f"\n{'under fusetty run':<26}{'launched':>10}{'plain':>10}  median ratio (range)")
-    for name, command in COMMANDS.items():
+    for name, command in (COMMANDS | ON_A_PTY).items():
+        run = [*RUN[:-1], "--ptys", "--"] if name in ON_A_PTY else RUN
         _seconds([], command)  # fills the caches
-        times = [(_seconds(RUN, command), _seconds([], command)) for _ in range(rounds)]
+        times = [(_seconds(run, command), _seconds([], command)) for _ in range(rounds)]
         ratios = [ours / plain for ours, plain in times]
         figures = "".join(f"{statistics.median(t):8.3f} s" for t in zip(*times, strict=True))
         print(

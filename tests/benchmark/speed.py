@@ -15,6 +15,9 @@ ON_A_CABLE = {  # the work, and whether it is shown as a rate
 ON_A_PTY = {
     "4 KiB writes, raw": (work.bulk(4096, 16 << 20), True),
     "cooked output": (work.cooked_output, True),
+    "one-line write, blocking": (work.short_writes(False), False),
+    "one-line write, select": (work.short_writes(True), False),
+    "one request alone": (work.one_request, False),
     "canonical line with echo": (work.typed_lines, False),
     "one TCGETS": (work.tcgets, False),
 }

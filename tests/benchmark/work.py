@@ -71,6 +71,34 @@ def cooked_output(master, slave):
     return _stream(slave, master, block, 1000, arriving=len(block) + 51)
 
 
+def short_writes(with_select, count=20000):
+    """A program prints one short line at a time, and is read as pexpect or a terminal would."""
+
+    def work(master, slave):
+        def print_lines():
+            for number in range(count):
+                os.write(slave, b"%06d\n" % number)
+
+        _cook(slave, 0)
+        start, left = perf_counter(), count * len(b"000000\r\n")
+        with in_child(print_lines):
+            while left:
+                if with_select:
+                    select.select([master], [], [])
+                left -= len(os.read(master, 2000))
+            return (perf_counter() - start) / count
+
+    return work
+
+
+def one_request(master, slave, count=20000):
+    """The least that any call can cost: a select that does not wait."""
+    start = perf_counter()
+    for _ in range(count):
+        select.select([], [slave], [], 0)
+    return (perf_counter() - start) / count
+
+
 def typed_lines(master, slave, count=2000):
     """A line is typed, its echo is read, and the program reads the line."""
     _cook(slave, termios.ICANON | termios.ECHO | termios.ECHOCTL)

@@ -42,6 +42,7 @@ class OutputProcessor:
             or self._drops_all_cr
             or self._spelled
         )
+        self._only_adds_cr = self.enabled and self._lines_in_bulk and bool(oflag & abi.ONLCR)
 
     def process(self, data: bytes, room: int, out: list[Piece], echo: bool = False) -> int:
         """Add at most `room` bytes to `out`, and return how much of `data` they stand for."""
@@ -51,7 +52,7 @@ class OutputProcessor:
             return len(data)
         done = 0
         if self._lines_in_bulk:
-            done, lines = self._whole_lines(data, room)
+            done, lines = self._up_to_last_line_end(data, room)
             if done:
                 out.append(lines)
                 room -= len(lines)
@@ -74,10 +75,17 @@ class OutputProcessor:
                 done += 1
         return done
 
+    def whole_lines(self, data: bytes, room: int) -> bytes | None:
+        """What `data` becomes, if it ends a line, needs only ONLCR, and is sure to fit."""
+        if not (self._only_adds_cr and data[-1:] == b"\n" and 2 * len(data) <= room):
+            return None
+        self.column = self.line_column = 0
+        return data.replace(b"\n", b"\r\n")
+
     def width(self, run: bytes) -> int:
         return len(run.translate(None, self._zero_width))
 
-    def _whole_lines(self, data: bytes, room: int) -> tuple[int, bytes]:
+    def _up_to_last_line_end(self, data: bytes, room: int) -> tuple[int, bytes]:
         """Convert everything up to the last return to column 0 in one step."""
         onlcr = self._oflag & abi.ONLCR
         if onlcr and len(data) + data.count(NL) > room:
