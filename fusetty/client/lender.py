@@ -1,7 +1,8 @@
-"""Lending our ptrace rights over our descendants to a server. See server/fuse/lending.py."""
+"""A lender: a thread that uses our ptrace rights for a server. See server/fuse/lending.py."""
 
 import contextlib
 import ctypes
+import errno
 import operator
 import os
 import signal
@@ -9,8 +10,8 @@ import threading
 from functools import partial
 from pathlib import Path
 
-from fusetty.host import processes, ptrace, restart
-from fusetty.host.memory import allow_tracing_by
+from fusetty.host import processes, ptrace, restart, sockets
+from fusetty.host.memory import DirectMemory, allow_tracing_by
 
 _keeping_the_gil = ctypes.PyDLL(None)
 _restarting = threading.Lock()  # only one server at a time can hold our threads
@@ -24,9 +25,13 @@ def yama_scope() -> int:
 
 
 def share_rights(directory: Path, tracer: int) -> None:
-    """If Yama calls for it, let the server reach this process and its descendants."""
-    if yama_scope() == 1:
+    """Let the server reach this process and its descendants, where it might lack the rights.
+
+    It does under Yama. A launcher also reaches the processes that are not dumpable.
+    """
+    if under_yama := yama_scope() == 1:
         allow_tracing_by(tracer)
+    if under_yama or sockets.is_launcher(os.getpid()):
         with contextlib.suppress(PermissionError):  # another user's mount
             start_lending(directory)
 
@@ -39,14 +44,14 @@ def start_lending(directory: Path) -> None:
 def _lend(server: int) -> None:
     """Runs until the mount is gone."""
     signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+    memory = DirectMemory()
     with contextlib.suppress(OSError), open(server, "rb") as lines:
-        for question, kind, thread in map(bytes.split, lines):
+        for question, kind, thread, *words in map(bytes.split, lines):
             with contextlib.ExitStack() as lent:
                 numbers: tuple[int, ...] = ()
                 with contextlib.suppress(OSError):
-                    if kind == b"memory":
-                        numbers = (os.open(f"/proc/{int(thread)}/mem", os.O_RDWR),)
-                        lent.callback(os.close, *numbers)
+                    if kind in (b"read", b"write"):
+                        numbers = _copy(memory, kind, int(thread), *map(int, words))
                     elif kind == b"call":
                         call = processes.await_call(int(thread))
                         numbers = (call.number, *call.arguments) if call else ()
@@ -59,6 +64,21 @@ def _lend(server: int) -> None:
                         tracer.join()
                 with contextlib.suppress(OSError):  # the server may have given up
                     os.write(server, b" ".join([question, *(b"%d" % each for each in numbers)]))
+
+
+def _copy(
+    memory: DirectMemory, kind: bytes, thread: int, address: int, *rest: int
+) -> tuple[int, ...]:
+    """Read so many bytes, or write these. Return an errno or 0, and the bytes that were read."""
+    try:
+        if kind == b"read":
+            return 0, *memory.read(thread, address, rest[0])
+        memory.write(thread, address, bytes(rest))
+    except PermissionError:
+        return ()
+    except OSError:
+        return (errno.EFAULT,)
+    return (0,)
 
 
 def _restart(server: int, question: bytes, thread: int) -> None:

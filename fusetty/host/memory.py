@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import os
+from weakref import WeakValueDictionary
 
 from fusetty.errors import refusal
 from fusetty.host.pidfd import pidfd_open
@@ -26,10 +27,14 @@ class DirectMemory:
         self._one, self._zero = ctypes.c_ulong(1), ctypes.c_ulong(0)
 
     def read(self, pid: int, address: int, size: int) -> bytes:
+        if _kept and (kept := _kept.get(pid)):
+            return kept.read(address, size)
         self._copy(_libc.process_vm_readv, pid, address, size)
         return bytes(self._view[:size])
 
     def write(self, pid: int, address: int, data: bytes) -> None:
+        if _kept and (kept := _kept.get(pid)):
+            return kept.write(address, data)
         self._view[: len(data)] = data
         self._copy(_libc.process_vm_writev, pid, address, len(data))
 
@@ -43,30 +48,39 @@ class DirectMemory:
             raise refusal(errno.EFAULT if bad_address else errno.EPERM)
 
 
-class LentMemory:
-    """The same through an open /proc/PID/mem, which needs no rights of ours."""
+class OpenMemory:
+    """The same through an open /proc/PID/mem, which outlasts the rights that opened it."""
 
     def __init__(self, fd: int) -> None:
-        self._file = open(fd, "r+b", buffering=0)  # noqa: SIM115 (closed with this object)
+        self._fd = fd
 
     def __del__(self) -> None:
-        self._file.close()
+        os.close(self._fd)
 
-    def read(self, pid: int, address: int, size: int) -> bytes:
+    def read(self, address: int, size: int) -> bytes:
         try:
-            if len(data := os.pread(self._file.fileno(), size, address)) == size:
+            if len(data := os.pread(self._fd, size, address)) == size:
                 return data
         except (OSError, OverflowError):
             pass
         raise refusal(errno.EFAULT)
 
-    def write(self, pid: int, address: int, data: bytes) -> None:
+    def write(self, address: int, data: bytes) -> None:
         try:
-            if os.pwrite(self._file.fileno(), data, address) == len(data):
+            if os.pwrite(self._fd, data, address) == len(data):
                 return
         except (OSError, OverflowError):
             pass
         raise refusal(errno.EFAULT)
+
+
+_kept: WeakValueDictionary[int, OpenMemory] = WeakValueDictionary()
+
+
+def keep_open(thread: int) -> OpenMemory:
+    """`DirectMemory` reaches the thread through the result. Drop it at an exec or an exit."""
+    _kept[thread] = kept = OpenMemory(os.open(f"/proc/{thread}/mem", os.O_RDWR))
+    return kept
 
 
 def allow_tracing_by(pid: int) -> None:

@@ -49,6 +49,11 @@ def remove_directory(pid: int) -> None:
         shutil.rmtree(directory, ignore_errors=True)
 
 
+def is_launcher(pid: int) -> bool:
+    """Whether that process has made a directory."""
+    return bool(_possible_directories(pid))
+
+
 def listen(name: str) -> socket.socket:
     """A listening socket in this process's directory. Take connections from it with `accept`."""
     directory = next(filter(_is_ours, _possible_directories(os.getpid())))

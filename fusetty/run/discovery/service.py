@@ -7,8 +7,9 @@ import socket
 import threading
 from pathlib import Path
 
+from fusetty.client.lender import start_lending
 from fusetty.errors import Error
-from fusetty.host import launcher, mounts, sockets
+from fusetty.host import launcher, mounts, processes, sockets
 from fusetty.host.launcher import Answer
 from fusetty.run.discovery import namespace
 from fusetty.run.discovery.machine import Machine
@@ -32,6 +33,8 @@ class Service:
 
     def _answer(self, connection: socket.socket) -> None:
         with connection, contextlib.suppress(OSError, ValueError):
+            if os.getpid() not in processes.ancestors(sockets.peer_of(connection).pid):
+                return  # we serve only the programs that we run
             verb, *arguments = json.loads(connection.recv(launcher.LARGEST))
             try:
                 answer = getattr(self, f"do_{verb}")(*arguments)
@@ -73,6 +76,8 @@ class Service:
         return Answer()
 
     def do_show(self, directory: str) -> Answer | None:
+        with contextlib.suppress(OSError):  # it may be in a mount namespace of the asker's
+            start_lending(Path(directory))
         if self._machine and (answer := self.do_shows_adapters()):
             self._machine.show(Path(directory))
             return answer

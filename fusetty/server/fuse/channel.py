@@ -136,7 +136,8 @@ class OpenCall(FuseCall):
 
 class IoctlCall(FuseCall):
     __slots__ = ("give",)
-    give: Callable[[bytes], bytes]  # puts the result where it goes; returns what the reply carries
+    # Puts the result where it goes, and returns what the reply carries, or None if it will `reply`.
+    give: Callable[[bytes], bytes | None]
 
     def finish(self, result: bytes) -> None:
         if not self.done:
@@ -146,12 +147,18 @@ class IoctlCall(FuseCall):
                 self.fail(error.errno or errno.EIO)
             else:
                 self.settle()
-                self.channel.reply(self.unique, IOCTL_OUT.pack(0) + carried)
+                if carried is not None:
+                    self.channel.reply(self.unique, IOCTL_OUT.pack(0) + carried)
 
     def fail(self, code: int) -> None:
-        if not self.settle():
-            return
-        if code < ERESTARTSYS:
+        if self.settle():
+            self.reply(code)
+
+    def reply(self, code: int) -> None:
+        """End a settled call with that errno, or with 0."""
+        if not code:
+            self.channel.reply(self.unique, IOCTL_OUT.pack(0))
+        elif code < ERESTARTSYS:
             self.channel.refuse(self.unique, code)
         else:  # only an ioctl's result can carry a restart back to the kernel
             header = OUT.pack(OUT.size + IOCTL_OUT.size, 0, self.unique)

@@ -4,20 +4,20 @@ FUSE carries the data only if the command's number holds its size. TCGETS and it
 than that, so for them we reach into the caller's memory while it waits.
 """
 
-import contextlib
 import errno
 import logging
-import math
-import os
+import socket
 from collections.abc import Callable
 from functools import partial
 
 from fusetty.engine.calls import Handle
-from fusetty.host.memory import DirectMemory, LentMemory, copy_descriptor
+from fusetty.host import launcher
+from fusetty.host.memory import DirectMemory
 from fusetty.host.ptrace import ERESTARTNOINTR
 from fusetty.model import abi
 from fusetty.server.fuse.channel import IoctlCall
-from fusetty.server.fuse.lending import Answer, Lenders
+from fusetty.server.fuse.lending import Lenders
+from fusetty.server.fuse.restarts import Restarts
 
 log = logging.getLogger(__name__)
 
@@ -26,10 +26,11 @@ _SIZES_IN_32_BITS = dict.fromkeys((abi.TIOCGSERIAL, abi.TIOCSSERIAL), 60)
 
 
 class Ioctls:
-    def __init__(self, lenders: Lenders) -> None:
-        self._lenders, self._direct = lenders, DirectMemory()
-        self._reached = -1  # the last thread over which we had rights
-        self._explained = False
+    """Copies the data with our own ptrace rights, or else has a lender copy it."""
+
+    def __init__(self, lenders: Lenders, restarts: Restarts) -> None:
+        self._lenders, self._restarts, self._memory = lenders, restarts, DirectMemory()
+        self._explained: set[bool] = set()
 
     def perform(
         self, call: IoctlCall, handle: Handle, command: int, value: int, data: bytes, compat: bool
@@ -43,55 +44,80 @@ class Ioctls:
         if compat:
             size = _SIZES_IN_32_BITS.get(command, size)
 
-        def proceed(memory: DirectMemory | LentMemory, taken: bytes) -> None:
-            def give(result: bytes) -> bytes:
-                memory.write(call.pid, value, result[:size])
-                return b""
-
-            call.give = give
-            handle.ioctl(call, command, value, taken.ljust(takes, b"\0")[:takes])
-
-        def proceed_with_lent(memory: LentMemory) -> None:
-            handle.ioctl_shape(command)  # it may have hung up meanwhile
-            proceed(memory, memory.read(call.pid, value, size))
-
-        if not takes and call.pid == self._reached:
-            proceed(self._direct, b"")
+        call.give = partial(self._give, call, value, size)
+        if not takes:
+            handle.ioctl(call, command, value, b"")
             return
+
+        def proceed(taken: bytes) -> None:
+            handle.ioctl(call, command, value, taken.ljust(takes, b"\0"))
+
+        def proceed_later(code: int, taken: bytes) -> None:
+            if code:
+                call.fail(code)
+            elif not call.done:
+                call.on_interrupt = None
+                call.attempt(partial(handle.ioctl_shape, command))  # it may have hung up meanwhile
+                if not call.done:
+                    call.attempt(partial(proceed, taken))
+
         try:
-            # Reading first, even what will be overwritten, finds out whether we have the rights.
-            taken = self._direct.read(call.pid, value, size)
+            taken = self._memory.read(call.pid, value, size)
         except PermissionError:
             call.on_interrupt = lambda _: call.fail(ERESTARTNOINTR)  # a tty would not have waited
-            hear = partial(self._borrowed, call, proceed_with_lent)
-            self._lenders.ask("memory", call.pid, hear, patience=math.inf)
+            self._borrow("read", call.pid, [value, size], proceed_later)
         else:
-            self._reached = call.pid
-            proceed(self._direct, taken)
+            proceed(taken)
 
-    def _borrowed(
-        self, call: IoctlCall, proceed: Callable[[LentMemory], None], answer: Answer | None
+    def _give(self, call: IoctlCall, address: int, size: int, result: bytes) -> bytes | None:
+        try:
+            self._memory.write(call.pid, address, result[:size])
+        except PermissionError:
+            call.settle()  # no signal may end the call while a lender could still write
+            self._borrow(
+                "write", call.pid, [address, *result[:size]], lambda code, _: call.reply(code)
+            )
+            return None
+        return b""
+
+    def _borrow(
+        self, kind: str, pid: int, numbers: list[int], then: Callable[[int, bytes], object]
     ) -> None:
-        if call.done:
+        """Give `then` an errno or 0, and what was read."""
+
+        def hear_lender(answer: tuple[int, ...]) -> None:
+            if answer:
+                then(answer[0], bytes(each & 0xFF for each in answer[1:]))
+            elif tracer := launcher.ask_tracer("memory", pid):
+                self._restarts.when_readable(tracer, partial(hear_tracer, tracer))
+            else:
+                refuse()
+
+        def hear_tracer(tracer: socket.socket) -> None:
+            try:
+                restart = tracer.recv(16)
+            except OSError:
+                restart = b""
+            then(ERESTARTNOINTR, b"") if restart else refuse()
+
+        def refuse() -> None:
+            self._explain(pid)
+            then(errno.EPERM, b"")
+
+        self._lenders.ask_each(kind, pid, numbers, hear_lender)
+
+    def _explain(self, pid: int) -> None:
+        if bool(pid) in self._explained:
             return
-        call.on_interrupt = None
-        if answer and (memory := _copy_memory(answer, call.pid)):
-            call.attempt(partial(proceed, memory))
-            return
-        if not self._explained:
-            self._explained = True
+        self._explained.add(bool(pid))
+        if pid:
             log.warning(
                 "process %d got EPERM, because this server may not reach its memory (ptrace); "
                 "start it with 'fusetty run --mount DIR -- COMMAND', or see 'fusetty doctor'",
-                call.pid,
+                pid,
             )
-        call.fail(errno.EPERM)
-
-
-def _copy_memory(answer: Answer, pid: int) -> LentMemory | None:
-    with contextlib.suppress(OSError, ValueError):
-        (fd,) = answer.numbers
-        # Anything else could be a file of this very mount, which we must never touch.
-        if os.readlink(f"/proc/{answer.process}/fd/{fd}") == f"/proc/{pid}/mem":
-            return LentMemory(copy_descriptor(answer.process, fd))
-    return None
+        else:
+            log.warning(
+                "a program in another pid namespace got EPERM, because this server cannot see it; "
+                "share the pid namespace, as with --pid=container:NAME or --pid=host"
+            )

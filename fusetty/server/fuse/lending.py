@@ -1,13 +1,15 @@
-"""Borrowing ptrace rights.
+"""Borrowing ptrace rights from a lender: an ancestor of the caller that acts on it for us.
 
-Under Yama only a process's ancestors have them. `fusetty run` and the Python API are ancestors of
-the programs under test, so each keeps ctl/.lender open. It reads "QUESTION KIND THREAD" there, and
-writes back QUESTION and some numbers, or none to refuse. client/lender.py has the kinds.
+Under Yama only a process's ancestors have the rights. `fusetty run` and the Python API are
+ancestors of the programs under test, so each keeps ctl/.lender open. It reads there
+"QUESTION KIND THREAD" and any arguments, and writes back QUESTION and some numbers, or none to
+refuse. client/lender.py has the kinds.
 """
 
 import errno
 import itertools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -44,12 +46,36 @@ class Lenders:
     def open(self, call: Call, opening: Opening) -> None:
         call.finish(_Lender(self._by_process, processes.process_of(call.pid), self._clock))
 
-    def ask(self, kind: str, pid: int, hear: Hearer, patience: float = _PATIENCE) -> None:
-        ancestors = processes.ancestors(pid) if self._by_process else ()
-        if lender := next(filter(None, map(self._by_process.get, ancestors)), None):
-            lender.ask(kind, pid, hear, patience)
+    def count(self) -> int:
+        """How many lenders have ctl/.lender open."""
+        return len(self._by_process)
+
+    def ask(self, kind: str, pid: int, hear: Hearer) -> None:
+        """Ask the nearest lender above the thread."""
+        if lender := next(self._above(pid), None):
+            lender.ask(f"{kind} {pid}", hear, _PATIENCE)
         else:
             hear(None)
+
+    def ask_each(
+        self, kind: str, pid: int, numbers: list[int], then: Callable[[tuple[int, ...]], object]
+    ) -> None:
+        """Give `then` the first answer that is no refusal, however long it takes, or else ()."""
+        lenders, question = self._above(pid), " ".join(map(str, [kind, pid, *numbers]))
+
+        def hear(answer: Answer | None) -> None:
+            if answer and answer.numbers:
+                then(answer.numbers)
+            elif lender := next(lenders, None):
+                lender.ask(question, hear, math.inf)
+            else:
+                then(())
+
+        hear(None)
+
+    def _above(self, pid: int) -> Iterator["_Lender"]:
+        ancestors = processes.ancestors(pid) if self._by_process else ()
+        return filter(None, map(self._by_process.get, ancestors))
 
 
 class _Lender(Handle):
@@ -62,12 +88,12 @@ class _Lender(Handle):
         self._questions: dict[int, _Question] = {}
         lenders[process] = self
 
-    def ask(self, kind: str, pid: int, hear: Hearer, patience: float) -> None:
+    def ask(self, question: str, hear: Hearer, patience: float) -> None:
         number = next(self._numbers)
         timer = Timer(self._clock, partial(self._give_up, number))
         timer.at(self._clock.horizon + patience)
         self._questions[number] = _Question(hear, timer)
-        self.source.put(f"{number} {kind} {pid}\n".encode())
+        self.source.put(f"{number} {question}\n".encode())
 
     def read(self, call: Call, size: int) -> None:
         self.source.read(call, size)

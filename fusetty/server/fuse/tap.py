@@ -51,9 +51,10 @@ class Tap:
     def __init__(self, fd: int, directory: Path, root: Directory, clock: Clock) -> None:
         self.channel = channel = Channel(fd)
         self.relay, self.lenders = Relay(channel), Lenders(clock)
-        self._files, self._ioctls = Files(channel), Ioctls(self.lenders)
+        self._files = Files(channel)
         self.buffer, self.dirty = channel.buffer, self._files.dirty
         self.restarts, self._closes = Restarts(channel, self.lenders), Closes(clock)
+        self._ioctls = Ioctls(self.lenders, self.restarts)
         self._callers = callers = Callers(self.lenders, self.restarts, clock)
         self.names = names = Names(channel, self._files, callers, directory, root, clock)
         self._rewinder, self._inodes = names.rewinder, names.inodes
@@ -138,7 +139,7 @@ class Tap:
                 ignore_if_gone(error)
 
     def has_clients(self) -> bool:
-        return bool(self._files)
+        return len(self._files) > self.lenders.count()
 
     def _handle_other(self, opcode: int, unique: int, inode: int, pid: int, length: int) -> None:
         handler = self._handlers.get(opcode)
