@@ -8,7 +8,7 @@ from typing import Any
 
 from fusetty.errors import Error
 from fusetty.model import abi
-from fusetty.model.adapters import adapter_named, usb
+from fusetty.model.adapters import adapter_named, firmware, usb
 from fusetty.model.adapters.adapter import Adapter
 from fusetty.model.cables import Rs485
 from fusetty.model.config.cables import read_cables
@@ -25,7 +25,7 @@ VERSION = 1
 MAX_SIZE = 1 << 20
 _TOP_KEYS = ("version", "profile", "adapter", "pacing", "ports", "cables", "consoles", "ptys")
 _DEVICE_KEYS = ("profile", "settings", "mode")
-_PORT_KEYS = (*_DEVICE_KEYS, "faults", "rs485", "adapter", "usb", "format")
+_PORT_KEYS = (*_DEVICE_KEYS, "faults", "rs485", "adapter", "usb", "format", "firmware")
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}")
 _TEXT_OR_BOOLEAN = re.compile(r"""(?i)"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|=[ \t]*+(true|false)\b""")
 
@@ -111,6 +111,8 @@ def _device(table: Table) -> DeviceConfig:
         faults = Faults().changed(table.table("faults", names).values)
     with table.at("usb"):
         identity = usb.checked(table.table("usb", usb.KEYS).values)
+    with table.at("firmware"):
+        habits = firmware.checked(table.values.get("firmware", []))
     return DeviceConfig(
         _dialect(table),
         words,
@@ -120,6 +122,7 @@ def _device(table: Table) -> DeviceConfig:
         _adapter(table),
         identity,
         _format(table),
+        habits,
     )
 
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 
 from fusetty.errors import Error
 from fusetty.model import abi
-from fusetty.model.adapters import IDEAL
+from fusetty.model.adapters import IDEAL, firmware
 from fusetty.model.adapters.adapter import Adapter
 from fusetty.model.adapters.usb import Usb
 from fusetty.model.cables import Cable, Rs485
+from fusetty.model.chip import Chip
 from fusetty.model.dialects.dialect import NEW_SERIAL_PORT, Dialect
 from fusetty.model.faults import Faults
 from fusetty.model.framing import Framing
@@ -31,6 +32,7 @@ class DeviceConfig:
     adapter: Adapter | None = None  # the mount's
     usb: Mapping[str, object] = field(default_factory=dict)  # in place of the adapter's own
     format: Framing | None = None  # the far end's; None follows the port
+    firmware: tuple[str, ...] = ()  # its habits
 
 
 @dataclass(frozen=True)
@@ -52,11 +54,19 @@ class Config:
         except Error as error:
             raise Error(f"ports.{port}.usb: {error}") from None
 
+    def chip_of(self, port: str) -> Chip:
+        """Its adapter's, with the habits of its firmware."""
+        try:
+            return firmware.chip_with(self.adapter_of(port), self.ports[port].firmware)
+        except Error as error:
+            raise Error(f"ports.{port}.firmware: {error}") from None
+
     def with_adapter(self, adapter: Adapter | None) -> "Config":
         """Settle the mount's adapter. Only then can each port be checked against its own."""
         settled = replace(self, adapter=adapter or self.adapter)
         for port in self.ports:
             settled.usb_of(port)
+            settled.chip_of(port)
             settled._check_settings(port)
         return settled
 
