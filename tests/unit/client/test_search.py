@@ -58,7 +58,7 @@ def test_how_the_bytes_are_cut_up_makes_no_difference(patterns, pieces):
         (rb"a(?=bc)b", [b"ab", b"c"], [b"ab"]),
         (rb"a\B", [b"a", b"b"], [b"a"]),
         (rb"x(?i:a)", [b"x", b"A"], [b"xA"]),
-        (rb"\x02..", [b"\x02", b"a", b"b"], [b"\x02ab"]),
+        (rb"(?s)\x02..", [b"\x02", b"a", b"b"], [b"\x02ab"]),
     ],
 )
 def test_a_pattern_with_no_definite_end_takes_what_has_come(source, pieces, expected):
