@@ -14,12 +14,12 @@ import trio
 
 from fusetty.engine.clock import Clock
 from fusetty.errors import Error, first_cause
-from fusetty.host import mounts, processes
+from fusetty.host import lock_store, mounts
 from fusetty.host.pidfd import pidfd_open
 from fusetty.model.config.options import Options
 from fusetty.server.devices.filesystem import Filesystem
 from fusetty.server.devices.log import LogFile
-from fusetty.server.devices.nodes import ControlFile, Link, StreamNode
+from fusetty.server.devices.nodes import ControlFile, StreamNode
 from fusetty.server.drawing import Drawer
 from fusetty.server.fuse.tap import Tap
 from fusetty.server.fuse.tree import Tree
@@ -43,6 +43,8 @@ def serve(options: Options, on_ready: Callable[[], object]) -> None:
         trio.run(_serve, options, Filesystem(options.config, Clock(), log_file), on_ready)
     except BaseExceptionGroup as group:
         raise first_cause(group) from None
+    finally:
+        lock_store.remove(os.getpid())
 
 
 async def _serve(options: Options, filesystem: Filesystem, on_ready: Callable[[], object]) -> None:
@@ -63,12 +65,6 @@ async def _serve(options: Options, filesystem: Filesystem, on_ready: Callable[[]
             os.close(fd)
             if not (server and server.unmounted):
                 mounts.unmount(options.directory)
-
-
-def _controlling_terminal(pid: int) -> str:
-    """Where /dev/tty leads under `fusetty run`, which keeps the host's /dev in /dev/.host."""
-    process = processes.describe(pid)
-    return "/dev/.host/tty" if process and process.kernel_terminal else "../tty"
 
 
 class Server:
@@ -95,7 +91,7 @@ class Server:
             ".log": ControlFile(messages.recent),
             ".lender": StreamNode(self._tap.lenders, 0o600, per_open=True),
             ".late": StreamNode(self._stalls, 0o400, per_open=True),
-            ".tty": Link(_controlling_terminal),
+            ".locks": ControlFile(lock_store.make),
         }
 
     async def run(
