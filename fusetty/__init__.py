@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fusetty.far_ends.attach.attach import Attach
     from fusetty.far_ends.modem.modem import Modem
     from fusetty.far_ends.replay.replay import Replay
-    from fusetty.far_ends.replies import Delayed
+    from fusetty.far_ends.replies import Delayed, Steps
     from fusetty.far_ends.responder import Responder
     from fusetty.far_ends.rfc2217.server import Rfc2217Server
 
@@ -33,6 +33,7 @@ __all__ = [
     "Replay",
     "Responder",
     "Rfc2217Server",
+    "Steps",
     "Trace",
     "get_include",
     "mount",
@@ -44,7 +45,7 @@ _HOMES = {
     "Port": "client.port",
     "Trace": "client.streams",
     "Attach": "far_ends.attach.attach",
-    "Delayed": "far_ends.replies",
+    **dict.fromkeys(("Delayed", "Steps"), "far_ends.replies"),
     "Modem": "far_ends.modem.modem",
     "Replay": "far_ends.replay.replay",
     "Responder": "far_ends.responder",
@@ -62,4 +63,5 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'fusetty' has no attribute {name!r}")
+        importlib.import_module("fusetty.testing.without_pytest")  # it watches what is made
         return getattr(importlib.import_module(f"fusetty.{_HOMES[name]}"), name)

@@ -6,6 +6,7 @@ nothing until a test makes a mount or a Port.
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import os
 from collections.abc import Generator, Iterator
@@ -15,6 +16,7 @@ from typing import Any
 import pytest
 
 from fusetty.client.observers import observers
+from fusetty.far_ends import strictness
 from fusetty.testing.fixtures import fusetty_mount, pty_pair, serial_pair, serial_port
 from fusetty.testing.marker import OPTIONS, SHAPED
 from fusetty.testing.reporter import Reporter
@@ -26,6 +28,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     about = "run the tests where adapters appear in /dev, /sys and udev"
     parser.getgroup("fusetty").addoption("--fusetty-dev", action="store_true", help=about)
     parser.addini("fusetty_dev", about, type="bool", default=False)
+    about = "make every far end strict, unless it is given strict=False"
+    parser.getgroup("fusetty").addoption("--fusetty-strict", action="store_true", help=about)
+    parser.addini("fusetty_strict", about, type="bool", default=False)
 
 
 @pytest.hookimpl(hookwrapper=True, tryfirst=True)  # before output is captured
@@ -67,6 +72,10 @@ def pytest_configure(config: pytest.Config) -> None:
     config.pluginmanager.register(reporter)
     observers.append(reporter.note)
     config.add_cleanup(lambda: observers.remove(reporter.note))
+    stack = contextlib.ExitStack()
+    is_strict = config.getoption("fusetty_strict") or config.getini("fusetty_strict")
+    stack.enter_context(strictness.by_default(is_strict))
+    config.add_cleanup(stack.close)
     # Of two plugins' fixtures with one name, the later one's wins. We give way instead.
     for name in {*SHAPED, "pty_pair"} & set(_earlier_fixtures(config)) & globals().keys():
         config.add_cleanup(partial(globals().update, {name: globals().pop(name)}))
