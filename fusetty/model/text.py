@@ -99,7 +99,7 @@ def unknown(kind: str, word: object, known: Iterable[str]) -> Error:
     if cause := look_alike(str(word)):
         return Error(f"unknown {kind} {quote(word)}: {cause}")
     choices = list(known)
-    if len(choices) <= 10:
+    if len(choices) <= 20:
         remedy = "use " + ", ".join(choices) if choices else "there are none"
     elif close := difflib.get_close_matches(str(word)[:60], choices, 1):
         remedy = f"did you mean {close[0]}?"

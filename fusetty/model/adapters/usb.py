@@ -8,7 +8,8 @@ from typing import Any
 from fusetty.errors import Error
 from fusetty.model.text import quote, unknown
 
-KEYS = ("vid", "pid", "manufacturer", "product", "serial")
+IDENTITY = ("vid", "pid", "manufacturer", "product", "serial")
+KEYS = (*IDENTITY, "device", "interface_name")
 _LONGEST_TEXT = 126  # UTF-16 units in a string descriptor
 
 
@@ -23,19 +24,33 @@ class Usb:
     serial: str = ""
 
     def changed(self, values: Mapping[str, object]) -> "Usb":
-        return replace(self, **checked(values))
+        """With those of the values that belong to a whole device."""
+        return replace(self, **identity_in(checked(values)))
+
+
+def identity_in(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a port's `usb` keys that belong to the whole device."""
+    return {key: value for key, value in values.items() if key in IDENTITY}
 
 
 def checked(values: object) -> dict[str, Any]:
-    """Some of a Usb's fields. An ID may also be text: 0x2341, or 2341 as lsusb shows it."""
+    """A port's `usb` table. An ID may also be text: 0x2341, or 2341 as lsusb shows it."""
     if not isinstance(values, Mapping):
         raise Error(f"usb is {quote(values)}; use a table with keys among {', '.join(KEYS)}")
-    fields = {}
+    fields: dict[str, Any] = {}
     for key, value in values.items():
-        if (name := str(key).strip().lower()) not in KEYS:
+        if (name := str(key).strip().lower().replace("-", "_")) not in KEYS:
             raise unknown("usb key", key, KEYS)
         fields[name] = (_id if name in ("vid", "pid") else _text)(name, value)
+    if "device" in fields:
+        fields["device"] = _device_name(fields["device"])
     return fields
+
+
+def _device_name(text: str) -> str:
+    if not text.strip():
+        raise Error("device is empty; give the ports of one USB device the same name for it")
+    return text.strip().lower()
 
 
 def _id(name: str, value: object) -> int:

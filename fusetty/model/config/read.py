@@ -12,6 +12,7 @@ from fusetty.model.adapters import adapter_named, firmware, usb
 from fusetty.model.adapters.adapter import Adapter
 from fusetty.model.cables import Rs485
 from fusetty.model.config.cables import read_cables
+from fusetty.model.config.rule import RULE_KEYS, read_rule
 from fusetty.model.config.schema import CONSOLES, DEFAULT, MAX_PORTS, RESERVED, Config, DeviceConfig
 from fusetty.model.config.table import Table, one_table
 from fusetty.model.dialects import dialect_named
@@ -25,7 +26,7 @@ VERSION = 1
 MAX_SIZE = 1 << 20
 _TOP_KEYS = ("version", "profile", "adapter", "pacing", "ports", "cables", "consoles", "ptys")
 _DEVICE_KEYS = ("profile", "settings", "mode")
-_PORT_KEYS = (*_DEVICE_KEYS, "faults", "rs485", "adapter", "usb", "format", "firmware")
+_PORT_KEYS = (*_DEVICE_KEYS, "faults", "rs485", "adapter", "usb", "format", "firmware", *RULE_KEYS)
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}")
 _TEXT_OR_BOOLEAN = re.compile(r"""(?i)"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|=[ \t]*+(true|false)\b""")
 
@@ -45,6 +46,7 @@ def read_file(path: str | os.PathLike[str], adapter: Adapter | None = None) -> C
 
 
 def read_text(text: str) -> Config:
+    """The ports are not yet checked against their adapters: see Config.with_adapter."""
     top = Table("", _parse_toml(text), _TOP_KEYS)
     with top.at("version"):
         if (version := top.get("version", int, VERSION)) != VERSION:
@@ -123,6 +125,7 @@ def _device(table: Table) -> DeviceConfig:
         identity,
         _format(table),
         habits,
+        read_rule(table),
     )
 
 

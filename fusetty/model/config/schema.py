@@ -11,6 +11,8 @@ from fusetty.model.adapters.adapter import Adapter
 from fusetty.model.adapters.usb import Usb
 from fusetty.model.cables import Cable, Rs485
 from fusetty.model.chip import Chip
+from fusetty.model.config.rule import Rule, check_rules, first_names
+from fusetty.model.config.usb_devices import shared_identity
 from fusetty.model.dialects.dialect import NEW_SERIAL_PORT, Dialect
 from fusetty.model.faults import Faults
 from fusetty.model.framing import Framing
@@ -24,6 +26,8 @@ MAX_PORTS = 1024
 
 @dataclass(frozen=True)
 class DeviceConfig:
+    """What the config says of one port or console, or of the ptys."""
+
     dialect: Dialect | None = None  # the mount's
     settings: tuple[str, ...] = ()  # stty's words, applied to the profile's defaults
     mode: int | None = None
@@ -33,10 +37,13 @@ class DeviceConfig:
     usb: Mapping[str, object] = field(default_factory=dict)  # in place of the adapter's own
     format: Framing | None = None  # the far end's; None follows the port
     firmware: tuple[str, ...] = ()  # its habits
+    rule: Rule = field(default_factory=Rule)
 
 
 @dataclass(frozen=True)
 class Config:
+    """What a mount holds."""
+
     ports: Mapping[str, DeviceConfig]
     cables: tuple[Cable, ...] = ()
     consoles: Mapping[str, DeviceConfig] = field(default_factory=dict)
@@ -46,13 +53,21 @@ class Config:
     adapter: Adapter | None = None  # for the ports that name none
 
     def adapter_of(self, port: str) -> Adapter:
+        """The port's own, or else the mount's."""
         return self.ports[port].adapter or self.adapter or IDEAL
 
+    def ports_with(self, port: str) -> list[str]:
+        """All the ports of the device that this one is on, in order."""
+        if not (device := self.ports[port].usb.get("device")):
+            return [port]
+        return [name for name, each in self.ports.items() if each.usb.get("device") == device]
+
     def usb_of(self, port: str) -> Usb | None:
-        try:
-            return self.adapter_of(port).usb_for(port, self.ports[port].usb)
-        except Error as error:
-            raise Error(f"ports.{port}.usb: {error}") from None
+        """The identity of the USB device that the port is on."""
+        names = self.ports_with(port)
+        return shared_identity(
+            {name: (self.adapter_of(name), self.ports[name].usb) for name in names}
+        )
 
     def chip_of(self, port: str) -> Chip:
         """Its adapter's, with the habits of its firmware."""
@@ -65,10 +80,21 @@ class Config:
         """Settle the mount's adapter. Only then can each port be checked against its own."""
         settled = replace(self, adapter=adapter or self.adapter)
         for port in self.ports:
-            settled.usb_of(port)
             settled.chip_of(port)
             settled._check_settings(port)
+        settled.check_together()
         return settled
+
+    def check_together(self, given: Mapping[str, str] | None = None) -> None:
+        """Raise Error if ports disagree about a USB device, or want the same name in /dev.
+
+        `given` has the names that a running mount has given out, with the port of each.
+        """
+        for name, port in self.ports.items():
+            if port.usb:
+                self.usb_of(name)
+        rules = {name: (self.adapter_of(name), port.rule) for name, port in self.ports.items()}
+        check_rules(rules, first_names(rules) if given is None else given)
 
     def _check_settings(self, port: str) -> None:
         adapter = self.adapter_of(port)
