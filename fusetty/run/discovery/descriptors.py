@@ -1,90 +1,65 @@
-"""What each chip's USB descriptors say, besides its identity. By the name of its driver."""
+"""What a USB device says of itself."""
 
 import struct
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
+from fusetty.model.adapters.layout import Interface, UsbLayout
 from fusetty.model.adapters.usb import Usb
 
-_BULK, _INTERRUPT = 2, 3
+_DEVICE, _CONFIGURATION, _INTERFACE, _ENDPOINT, _ASSOCIATION = 1, 2, 4, 5, 11
+_PRODUCT_STRING, _FIRST_FREE_STRING = 2, 4
 
 
-class Interface(NamedTuple):
-    kind: tuple[int, int, int]  # class, subclass and protocol
-    endpoints: tuple[tuple[int, int, int, int], ...]  # address, type, packet size and interval
-    named: bool = False  # after the product
+@dataclass(frozen=True)
+class Descriptors:
+    """`port_names` has an item for each port: its interface's name, or None for the chip's own."""
 
+    usb: Usb
+    layout: UsbLayout
+    port_names: Sequence[str | None]
 
-class Descriptors(NamedTuple):
-    driver: str  # of the interfaces
-    interfaces: tuple[Interface, ...]  # the first has the tty
-    revision: int
-    device_class: int = 0
-    usb_version: int = 0x200
-    control_packet: int = 64
-    attributes: int = 0x80
-    milliamperes: int = 100
-    usb_serial: bool = True  # the tty hangs from a port on the usb-serial bus
+    @cached_property
+    def interfaces(self) -> list[Interface]:
+        """By their numbers."""
+        return self.layout.interfaces(len(self.port_names))
 
-    def raw(self, usb: Usb) -> bytes:
+    @property
+    def device_class(self) -> tuple[int, int, int]:
+        """With its subclass and protocol."""
+        return self.layout.class_with(len(self.port_names))
+
+    def name_of(self, number: int) -> str:
+        """An interface's string, which is empty if it has none."""
+        port, later = divmod(number, len(self.layout.port))
+        given = None if later else self.port_names[port]
+        return self.usb.product * self.interfaces[number].named if given is None else given
+
+    def association(self, number: int) -> tuple[int, ...]:
+        """Of the group that an interface is in: its first interface, their count, and its class."""
+        if not self.layout.groups_interfaces(len(self.port_names)):
+            return ()
+        count = len(self.layout.port)
+        return (number - number % count, count, *self.layout.port[0].kind)
+
+    def raw(self) -> bytes:
         """As the device sends them, and as libusb reads them from sysfs."""
-        body = b""
-        for number, each in enumerate(self.interfaces):
-            body += bytes([9, 4, number, 0, len(each.endpoints), *each.kind, 2 * each.named])
-            body += b"".join(struct.pack("<4BHB", 7, 5, *point) for point in each.endpoints)
-        strings = [
-            n * bool(s) for n, s in enumerate((usb.manufacturer, usb.product, usb.serial), 1)
-        ]
-        kind = (self.usb_version, self.device_class, 0, 0, self.control_packet)
-        device = struct.pack(
-            "<2BH4B3H4B", 18, 1, *kind, usb.vid, usb.pid, self.revision, *strings, 1
-        )
-        power = (self.attributes, self.milliamperes // 2)
-        size = 9 + len(body)
-        return device + struct.pack("<2BH5B", 9, 2, size, len(self.interfaces), 1, 0, *power) + body
+        usb, layout, count = self.usb, self.layout, len(self.interfaces)
+        texts = (usb.manufacturer, usb.product, usb.serial)
+        strings = [index * bool(text) for index, text in enumerate(texts, 1)]
+        kind = (layout.usb_version, *self.device_class, layout.control_packet)
+        ids = (usb.vid, usb.pid, layout.revision)
+        device = struct.pack("<2BH4B3H4B", 18, _DEVICE, *kind, *ids, *strings, 1)
+        body = b"".join(map(self._raw_interface, range(count)))
+        power = (layout.attributes, layout.milliamperes // 2)
+        head = struct.pack("<2BH5B", 9, _CONFIGURATION, 9 + len(body), count, 1, 0, *power)
+        return device + head + body
 
-
-def _bulk(into: int, out: int, size: int = 64) -> tuple[tuple[int, int, int, int], ...]:
-    return (0x80 | into, _BULK, size, 0), (out, _BULK, size, 0)
-
-
-DESCRIPTORS = {
-    "ftdi_sio": Descriptors(
-        "ftdi_sio",
-        (Interface((0xFF, 0xFF, 0xFF), _bulk(1, 2), named=True),),
-        revision=0x600,
-        control_packet=8,
-        attributes=0xA0,
-        milliamperes=90,
-    ),
-    "cp210x": Descriptors(
-        "cp210x",
-        (Interface((0xFF, 0, 0), _bulk(1, 1), named=True),),
-        revision=0x100,
-        usb_version=0x110,
-    ),
-    "ch341-uart": Descriptors(
-        "ch341",
-        (Interface((0xFF, 1, 2), (*_bulk(2, 2, 32), (0x81, _INTERRUPT, 8, 1))),),
-        revision=0x264,
-        device_class=0xFF,
-        usb_version=0x110,
-        control_packet=8,
-        milliamperes=98,
-    ),
-    "cdc_acm": Descriptors(
-        "cdc_acm",
-        (Interface((2, 2, 1), ((0x82, _INTERRUPT, 8, 255),)), Interface((10, 0, 0), _bulk(1, 1))),
-        revision=0x100,
-        device_class=2,
-        usb_serial=False,
-    ),
-}
-ROOT_HUB = Descriptors(
-    "hub",
-    (Interface((9, 0, 0), ((0x81, _INTERRUPT, 2, 255),)),),
-    revision=0x100,
-    device_class=9,
-    usb_version=0x110,
-    attributes=0xE0,
-    milliamperes=0,
-)
+    def _raw_interface(self, number: int) -> bytes:
+        each, name, group = self.interfaces[number], self.name_of(number), self.association(number)
+        string = _PRODUCT_STRING if name == self.usb.product else _FIRST_FREE_STRING + number
+        raw = bytes([8, _ASSOCIATION, *group, 0]) if group[:1] == (number,) else b""
+        raw += bytes([9, _INTERFACE, number, 0, len(each.endpoints), *each.kind])
+        raw += bytes([string * bool(name)])
+        return raw + b"".join(struct.pack("<4BHB", 7, _ENDPOINT, *end) for end in each.endpoints)

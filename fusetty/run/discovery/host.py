@@ -11,7 +11,7 @@ from pathlib import Path
 
 from fusetty.run.discovery import namespace, uevents
 from fusetty.run.discovery.cover import Cover
-from fusetty.run.discovery.sysfs import CONTROLLER
+from fusetty.run.discovery.device import CONTROLLER
 
 _USB_SERIAL_MAJORS = (166, 188)
 # A port, or its number as udev and sysfs spell it. Makers' drivers have names such as ttyCH343USB0.

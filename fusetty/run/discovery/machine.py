@@ -1,16 +1,18 @@
 """Keeping a private /dev, /sys and udev in step with the mounts that they show."""
 
 import contextlib
+import errno
 import os
 import stat
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from fusetty.model.adapters import ADAPTERS
 from fusetty.run.calls import credentials
 from fusetty.run.calls.watches import Watch
-from fusetty.run.discovery import calls, namespace
-from fusetty.run.discovery.adapters import Adapters
+from fusetty.run.discovery import calls, driver_files, namespace
+from fusetty.run.discovery.adapters import Adapters, Key
 from fusetty.run.discovery.cover import Cover
 from fusetty.run.discovery.dev import Dev
 from fusetty.run.discovery.host import Host
@@ -38,10 +40,11 @@ class Machine:
         self._dev = Dev(ptys_of, tty_of)
         registry = Registry(self._dev) if with_adapters else None
         self.network = registry.network if registry else None
-        self._adapters = Adapters(registry) if registry else None
+        self._adapters = Adapters(registry, aliases) if registry else None
         covers = [self._dev.cover, *(registry.covers if registry else []), *more_covers(self._dev)]
         self.host = Host(covers, self.network, self._lock)
         self._aliases, self._linked = aliases, set[str]()
+        self._ports: dict[Key, set[str]] = {}  # of each device, those that are there
         self._streams: dict[Path, Stream] = {}
         self._followers: dict[Path, threading.Thread] = {}
         for name, node in aliases.items():
@@ -61,10 +64,11 @@ class Machine:
         with self._lock:
             self._streams[stream.directory] = stream
             for change in stream.at_first:
-                self._apply(stream.directory, change)
+                self._apply(stream, change)
             self._reserve_names()
 
     def start(self) -> None:
+        """Follow the host and the mounts from here on."""
         threading.Thread(target=self.host.follow, daemon=True).start()
         for stream in list(self._streams.values()):
             self._start_following(stream)
@@ -104,7 +108,7 @@ class Machine:
             try:
                 for change in stream:
                     with self._lock:
-                        self._apply(stream.directory, change)
+                        self._apply(stream, change)
                         self._reserve_names()
             except Exception as bug:
                 stream.report(bug)
@@ -123,22 +127,36 @@ class Machine:
             for node in self._aliases.values():
                 if node.parent == stream.directory:
                     self._set_aliases(node, False)
+            self._ports = {k: v for k, v in self._ports.items() if k[0] != stream.directory}
             if self._adapters:
                 self._adapters.remove_mount(stream.directory)
             self._reserve_names()
 
-    def _apply(self, directory: Path, change: Change) -> None:
-        key, event = (directory, change["port"]), change["event"]
-        self._set_aliases(directory / change["port"], event == "plug")
-        if not self._adapters:
+    def _apply(self, stream: Stream, change: Change) -> None:
+        if change["event"] == "write":
+            self._pass_on(stream, change)
             return
-        if event == "unplug":
-            self._adapters.unplug(key)
-        elif event == "remove":
-            self._adapters.remove(key)
-        elif change["device"] and not self._is_taken(change["device"]):
+        key, names = (stream.directory, change["number"]), {p["port"] for p in change["ports"]}
+        adapters = self._adapters if ADAPTERS[change["adapter"]].layout else None
+        for name in self._ports.pop(key, set()) | names:
+            # An adapter's aliases are among its links, and do not lead into the mount.
+            self._set_aliases(stream.directory / name, name in names and not adapters)
+        if names:
+            self._ports[key] = names
+        if adapters and change["event"] == "plug":
             self.host.hide_usb_serial_ports()
-            self._adapters.plug(key, change)
+            adapters.show(key, change)
+        elif adapters:
+            (adapters.remove if change["event"] == "remove" else adapters.unplug)(key)
+
+    def _pass_on(self, stream: Stream, write: Change) -> None:
+        """A write to a driver's file waits for us to show its effect, so it takes a thread."""
+        target = self._adapters.target_of(write) if self._adapters else None
+
+        def pass_on() -> None:
+            stream.answer(write, driver_files.write(*target) if target else errno.ENODEV)
+
+        threading.Thread(target=pass_on, daemon=True).start()
 
     def _set_aliases(self, node: Path, present: bool) -> None:
         for name in [name for name, target in self._aliases.items() if target == node]:
@@ -146,14 +164,10 @@ class Machine:
                 self._linked ^= {name}
                 (self._dev.add_link if present else self._dev.remove_link)(name, os.fspath(node))
 
-    def _is_taken(self, name: str | None) -> bool:
-        return name in self._aliases or bool(self._adapters and name in self._adapters.names)
-
     def _names_not_for(self, directory: Path) -> set[str]:
         if not self._adapters:
             return set()
-        shown = self._adapters.names.items()
-        return {*self._aliases, *(name for name, key in shown if key[0] != directory)}
+        return {*self._aliases, *self._adapters.names_not_for(directory)}
 
     def _reserve_names(self) -> None:
         for directory, stream in self._streams.items():

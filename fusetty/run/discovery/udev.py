@@ -4,9 +4,9 @@ import ctypes
 import functools
 import re
 
-from fusetty.model.adapters.usb import Usb
 from fusetty.run.discovery.descriptors import Descriptors
 
+MODEM_CANDIDATE = {"ID_MM_CANDIDATE": "1"}  # ModemManager's own rule gives it to every tty
 _PLAIN = r"0-9A-Za-z#+\-.:=@_"
 _NONCHARACTERS = r"\ufdd0-\ufdef" + "".join(
     rf"\U{plane:04x}fffe\U{plane:04x}ffff" for plane in range(17)
@@ -42,8 +42,9 @@ def sanitised(text: str, most: int = _NAME_BYTES) -> str:
     return re.sub(rf"(?!\\x){_SPECIAL}", blanked, cut)
 
 
-def identity(usb: Usb, descriptors: Descriptors, below_interface: bool) -> dict[str, str]:
-    """The properties that udev's usb_id gives."""
+def identity(descriptors: Descriptors, interface: int | None = None) -> dict[str, str]:
+    """The properties that udev's usb_id gives a device, or a tty below one of its interfaces."""
+    usb, layout, below_interface = descriptors.usb, descriptors.layout, interface is not None
     vid, pid = f"{usb.vid:04x}", f"{usb.pid:04x}"
     vendor, model, serial = usb.manufacturer or vid, usb.product or pid, usb.serial.rstrip("\r\n")
     serial = "" if re.search(r"[^ -\x7f]|,", serial) else sanitised(serial, 511)
@@ -57,34 +58,38 @@ def identity(usb: Usb, descriptors: Descriptors, below_interface: bool) -> dict[
         "VENDOR": names[0],
         "VENDOR_ENC": encoded(vendor),
         "VENDOR_ID": vid,
-        "REVISION": f"{descriptors.revision:04x}",
+        "REVISION": f"{layout.revision:04x}",
         "TYPE": "generic" * below_interface,
     }
     properties = {"ID_BUS": "usb"}
     for prefix in ("ID_", "ID_USB_"):
         properties |= {prefix + key: value for key, value in values.items() if value}
-    kinds = [bytes(each.kind).hex() for each in descriptors.interfaces]
+    kinds = dict.fromkeys(bytes(each.kind).hex() for each in descriptors.interfaces)
     properties["ID_USB_INTERFACES"] = f":{':'.join(kinds)}:"
     if below_interface:
-        properties |= {"ID_USB_INTERFACE_NUM": "00", "ID_USB_DRIVER": descriptors.driver}
+        properties |= {"ID_USB_INTERFACE_NUM": f"{interface:02x}", "ID_USB_DRIVER": layout.driver}
     return properties
 
 
-def place(path: str) -> dict[str, str]:
-    return {"ID_PATH": path, "ID_PATH_TAG": re.sub("[.:]", "_", path)}
+def place(on_bus: str) -> dict[str, str]:
+    """What path_id gives for a port's number and an interface's, or with "", for the root hub."""
+    path = "platform-fusetty" + f"-usb-0:{on_bus}" * bool(on_bus)
+    properties = {"ID_PATH": path, "ID_PATH_TAG": re.sub("[.:]", "_", path)}
+    if on_bus:
+        properties["ID_PATH_WITH_USB_REVISION"] = path.replace("-usb-", "-usbv2-")
+    return properties
 
 
 def serial_links(properties: dict[str, str], usb_serial: bool) -> list[str]:
+    """A tty's links in /dev/serial. udev has made the last since systemd 254."""
     port = "-port0" * usb_serial
-    names = {
-        "by-id": f"usb-{properties['ID_SERIAL']}-if00{port}",
-        "by-path": properties["ID_PATH"] + port,
-    }
-    return [
-        f"serial/{kind}/{name}"
-        for kind, name in names.items()
-        if len(name.encode()) <= _FILE_NAME_BYTES
-    ]
+    names = (
+        ("by-id", "usb-{ID_SERIAL}-if{ID_USB_INTERFACE_NUM}".format_map(properties) + port),
+        ("by-path", properties["ID_PATH"] + port),
+        ("by-path", properties["ID_PATH_WITH_USB_REVISION"] + port),
+    )
+    fit = ((kind, name) for kind, name in names if len(name.encode()) <= _FILE_NAME_BYTES)
+    return [f"serial/{kind}/{name}" for kind, name in fit]
 
 
 @functools.lru_cache(256)

@@ -11,10 +11,10 @@ from fusetty.model.config.schema import BSD_PTYS, CONSOLES, MAX_PORTS, Config, D
 from fusetty.model.dialects import LINUX
 from fusetty.model.text import unknown
 from fusetty.server.devices.console import Console
-from fusetty.server.devices.hotplug import Hotplug
 from fusetty.server.devices.log import Log, LogFile
 from fusetty.server.devices.nodes import ControlFile, Directory, Link, StreamNode
-from fusetty.server.devices.presence import Presence
+from fusetty.server.devices.plugging.devices import Devices
+from fusetty.server.devices.plugging.hotplug import Hotplug
 from fusetty.server.devices.pty_nodes import (
     BsdMaster,
     BsdSlave,
@@ -36,8 +36,8 @@ class Filesystem:
         self.root, self.ctl = Directory(0o755, permanent=True), Directory(0o700, permanent=True)
         self.ports: dict[str, SerialPort] = {}
         self.consoles: dict[str, Console] = {}
-        self.presence = Presence(self.root)
-        self.hotplug = Hotplug(self.presence, clock, self.ctl)
+        self.devices = Devices(self.root)
+        self.hotplug = Hotplug(self.devices, clock, self.ctl)
         self._ptys: set[Master] = set()
         self.root.children["ctl"] = self.ctl
         self.add_ports(config)
@@ -49,7 +49,7 @@ class Filesystem:
             write=lambda text: self.remove_ports(text.split())
         )
         self.ctl.children[".free-names"] = ControlFile(
-            write=lambda _: self.presence.free_names(self.ports)
+            write=lambda _: self.devices.presence.free_names(self.ports)
         )
         self.hotplug.delay(self.ctl.children[".add"])
         self.hotplug.delay(self.ctl.children[".remove"])
@@ -64,9 +64,10 @@ class Filesystem:
             dialect=config.dialect or self.dialect,
             pacing=self._config.pacing and config.pacing,
         ).with_adapter(config.adapter or self._config.adapter)
+        self.devices.check(config)
         cables = {name: cable for cable in config.cables for name in cable.ports}
         added = {
-            name: SerialPort(name, config, cables.get(name), self.system, self.presence)
+            name: SerialPort(name, config, cables.get(name), self.system, self.devices)
             for name in config.ports
         }
         for cable in config.cables:
@@ -75,18 +76,20 @@ class Filesystem:
             self.ports[name], self.ctl.children[name] = port, port.directory
             self.hotplug.delay(port.directory.children["event"])
             port.start([added[other] for other in cables[name].ports] if name in cables else [])
+        self.devices.add(added, config)
 
     def remove_ports(self, names: list[str]) -> None:
         for name in set(names) - self.ports.keys():
             raise unknown("port", name, self.ports)
-        for name in dict.fromkeys(names):
-            self.ports.pop(name).remove()
+        self.devices.remove(names := list(dict.fromkeys(names)))
+        for name in names:
+            self.ports.pop(name).end_streams()
             del self.ctl.children[name]
-            self.hotplug.removed(name)
 
     def hang_up_all(self) -> None:
+        self.devices.unplug_all()
         for port in self.ports.values():
-            port.remove()
+            port.end_streams()
         for console in self.consoles.values():
             console.lifecycle.unplug()
             console.end_streams()

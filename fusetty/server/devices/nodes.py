@@ -4,6 +4,7 @@ import itertools
 import os
 import stat
 from collections.abc import Callable
+from typing import Protocol
 
 from fusetty.engine.calls import Device
 from fusetty.model import device_numbers
@@ -38,14 +39,21 @@ class Link(Node):
         self.target_for = target_for
 
 
+class Release(Protocol):
+    """Lets a write return."""
+
+    def __call__(self, code: int = 0, /) -> None:
+        """With an errno, the write fails after all."""
+
+
 class ControlFile(Node):
-    """A short text. `write` raises Error to refuse.
+    """A short text. `write` raises Error to refuse with EINVAL, or else OSError.
 
     After a good write, `after_write` is given a function. The writer waits until that is called,
     deaf to signals, while all else is served.
     """
 
-    after_write: Callable[[Callable[[], None]], None] | None = None
+    after_write: Callable[[Release], None] | None = None
 
     def __init__(
         self, read: Callable[[], str] | None = None, write: Callable[[str], object] | None = None

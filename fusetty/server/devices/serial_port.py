@@ -8,7 +8,6 @@ from fusetty.engine.trace_source import TraceSource
 from fusetty.errors import Error
 from fusetty.hardware.uart import Uart
 from fusetty.model import abi
-from fusetty.model.adapters.usb import Usb
 from fusetty.model.cables import Cable
 from fusetty.model.config.schema import Config
 from fusetty.model.dialects import LINUX
@@ -16,10 +15,9 @@ from fusetty.model.framing import Framing, LineError
 from fusetty.model.text import quote, unknown
 from fusetty.server.devices.control import Controlled
 from fusetty.server.devices.disturb.disturber import Disturber
-from fusetty.server.devices.events import Action
 from fusetty.server.devices.far_end.serial import SerialFarSide
 from fusetty.server.devices.nodes import ControlFile
-from fusetty.server.devices.presence import Presence
+from fusetty.server.devices.plugging.devices import Devices
 from fusetty.server.devices.refuse import refuse_file
 from fusetty.server.devices.setup import make_terminal
 from fusetty.server.devices.wire import KEPT_LIMIT, KEPT_LIMIT_CABLED, Wire
@@ -34,10 +32,10 @@ class SerialPort(Controlled):
     far_side: SerialFarSide
 
     def __init__(
-        self, name: str, config: Config, cable: Cable | None, system: System, presence: Presence
+        self, name: str, config: Config, cable: Cable | None, system: System, devices: Devices
     ) -> None:
-        self._config, self._presence = config.ports[name], presence
-        self._adapter, self._usb = config.adapter_of(name), config.usb_of(name)
+        self._config, self._devices = config.ports[name], devices
+        self._adapter = config.adapter_of(name)
         dialect = self._config.dialect or config.dialect or LINUX
         on_cable = cable.ports if cable else (name,)
         paced = config.pacing and all(config.adapter_of(port).chip.has_wire for port in on_cable)
@@ -52,21 +50,19 @@ class SerialPort(Controlled):
         if not cable:
             self._wire_to_user()
         self.trace.other_formats = self.far_side.other_formats
-        self._disturber = Disturber(uart, self.unplug)
+        self._disturber = Disturber(uart, partial(devices.unplug, self))
         self._add_controls()
         self._add_events()
 
     def start(self, on_cable: "list[SerialPort]") -> None:
-        """Appear, now that the cable is connected."""
+        """Begin, now that the cable is connected."""
         self.far_side.across = [port.far_side for port in on_cable if port is not self]
         self.far_side.set_format(self._config.format)
-        self._appear(self._usb)
 
     def status(self) -> dict[str, object]:
         self.uart.transmitter.line.sync()
         self._deliver_what_has_arrived()
-        plugged, far_faults = self._presence.plugged.get(self.name), self.far_side.receiver.faults
-        usb = plugged.usb if plugged else self._usb
+        far_faults = self.far_side.receiver.faults
         return super().status() | {
             "lines": {name: int(level) for name, level in self.uart.lines.items()},
             "forced": sorted(self.uart.forced),
@@ -76,8 +72,7 @@ class SerialPort(Controlled):
             "format": self._format(),
             "refuse": [str(refusal) for refusal in self.terminal.refusals.values()],
             "adapter": self._adapter.name,
-            "usb": usb and asdict(usb),
-            "device": plugged and plugged.device and f"/dev/{plugged.device}",
+            **self._devices.status(self.name),
         }
 
     def incoming(self) -> int:
@@ -86,37 +81,22 @@ class SerialPort(Controlled):
     def counters(self) -> dict[str, int]:
         return dict(self.uart.counters) | super().counters()
 
-    def unplug(self) -> None:
+    def disconnect(self, **details: str) -> None:
+        """Hang up and refuse to be opened, as after an unplug. `details` are for the trace."""
         if self.lifecycle.present:
             self._deliver_what_has_arrived()
-            self.uart.trace.emit("unplug")
+            self.uart.trace.emit("unplug", None, **details)
             self.uart.transmitter.discard()
             self._driver.begin_unplug()
             self.lifecycle.unplug()
             self._driver.unplug()
-            self._presence.remove(self.name, self.lifecycle)
 
-    def remove(self) -> None:
-        self.unplug()
-        self.end_streams()
-
-    def _prepare_plug(self, changes: dict[str, str]) -> Action:
-        usb = self._adapter.usb_for(self.name, {**self._config.usb, **changes})
-
-        def plug() -> None:
-            if not self.lifecycle.present:
-                self.uart.trace.emit("plug")
-                self._driver.plug()
-                self.lifecycle.plug()
-                self._appear(usb)
-            elif changes:
-                raise Error(f"{self.name} is plugged in, so it cannot change; unplug it first")
-
-        return plug
-
-    def _appear(self, usb: Usb | None) -> None:
-        mode = 0o660 if self._config.mode is None else self._config.mode
-        self._presence.add(self.name, self._adapter, usb, self.lifecycle, mode)
+    def connect(self, **details: str) -> None:
+        """Come back as a new port."""
+        if not self.lifecycle.present:
+            self.uart.trace.emit("plug", None, **details)
+            self._driver.plug()
+            self.lifecycle.plug()
 
     def _wire_to_user(self) -> None:
         uart = self.uart
@@ -148,8 +128,6 @@ class SerialPort(Controlled):
         events.add("overrun", partial(self.uart.rx_fifo.overflowed, "overrun", 1))
         events.add("stall", partial(self.uart.set_stalled, True))
         events.add("resume", partial(self.uart.set_stalled, False))
-        events.add("unplug", self.unplug)
-        events.add_with_pairs("plug", self._prepare_plug)
         for error in (LineError.PARITY, LineError.FRAMING):
             events.add_with_byte(error.value, partial(inject, error))
 

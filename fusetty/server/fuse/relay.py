@@ -3,9 +3,9 @@
 import mmap
 import socket
 from collections import deque
-from collections.abc import Callable
 from functools import partial
 
+from fusetty.server.devices.nodes import Release
 from fusetty.server.fuse import protocol
 from fusetty.server.fuse.channel import Channel
 
@@ -13,12 +13,16 @@ from fusetty.server.fuse.channel import Channel
 class _HeldReply:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self.message = b""
+        self.message, self._code = b"", 0
         self.holders: set[object] = set()
 
-    def release(self, holder: object = None) -> None:
+    def release(self, holder: object = None, code: int = 0) -> None:
+        self._code = self._code or code
         self.holders.discard(holder)
         if self.message and not self.holders:
+            if self._code:
+                _, _, unique = protocol.OUT.unpack_from(self.message)
+                self.message = protocol.OUT.pack(protocol.OUT.size, -self._code, unique)
             self._channel.outbox.append(self.message)
             self.message = b""
 
@@ -33,7 +37,7 @@ class Relay:
         self.queue: deque[bytes] = deque()  # the first is with pyfuse3
         self._reply = _HeldReply(channel)
 
-    def hold_reply(self) -> Callable[[], None]:
+    def hold_reply(self) -> Release:
         """Keep back the reply that pyfuse3 is making, until the result has been called."""
         self._reply.holders.add(holder := object())
         return partial(self._reply.release, holder)

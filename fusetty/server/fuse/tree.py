@@ -151,6 +151,8 @@ class Tree(pyfuse3.Operations):
         except Error as error:
             log.warning("%s: %s", self._path_of(file.node), error)
             raise FUSEError(errno.EINVAL) from None
+        except OSError as error:
+            raise FUSEError(error.errno or errno.EIO) from None
         file.has_written = True
         return len(buf)
 
@@ -177,4 +179,4 @@ class Tree(pyfuse3.Operations):
             for file, found in inside.items():
                 if found is wanted:
                     return f"ctl/{name}/{file}".rstrip("/")
-        return "a removed port"
+        return "sysfs, or a removed port"

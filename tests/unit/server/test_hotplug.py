@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from fusetty.server.devices import hotplug
+from fusetty.server.devices.plugging import hotplug
 from tests.rig import Rig
 
 
@@ -13,6 +13,10 @@ def rig():
 
 def changes(data):
     return [json.loads(line) for line in data.splitlines() if line]
+
+
+def devices(*states):
+    return [port["device"] for state in states for port in state["ports"]]
 
 
 def launcher(rig):
@@ -34,8 +38,9 @@ def test_a_reader_is_first_told_what_is_there(rig):
     data = rig.open("ctl/.hotplug").read()
     assert data.endswith(b"\n\n")
     board, plain = changes(data)
-    assert (board["device"], board["usb"]["vid"], plain["device"]) == ("ttyUSB0", 0x403, None)
-    assert rig.node(board["files"] + "/node") is rig.node("board")
+    assert (board["usb"]["identity"]["vid"], plain["usb"]) == (0x403, None)
+    assert devices(board, plain) == ["ttyUSB0", None]
+    assert rig.node(f"ctl/.plugged/{board['ports'][0]['inode']}/node") is rig.node("board")
 
 
 def test_with_no_launcher_a_write_returns_at_once(rig):
@@ -117,7 +122,7 @@ def test_a_port_whose_name_another_mount_had_first_gets_a_new_one_before_the_wri
     returned = write(rig, ".add", '[ports.second]\nadapter = "ch340"')
     stream.write(b"reserve ttyUSB1")
     told = changes(read.result() + stream.read())
-    assert [change.get("device") for change in told] == ["ttyUSB1", None, "ttyUSB2"]
+    assert devices(*told) == ["ttyUSB1", "ttyUSB2"]
     assert not returned
     stream.begin_read()
     assert returned

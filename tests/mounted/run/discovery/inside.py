@@ -151,10 +151,11 @@ def test_monitors_of_every_kind_hear_their_part(add):
     kernel, devices, tagged = monitor("kernel"), monitor("udev", "usb", "usb_device"), monitor()
     tagged.filter_by_tag("systemd")
     add("ftdi").unplug()
-    chain = ["usb", "usb", "usb-serial", "tty"]
+    chain = ["usb", "usb", "usb-serial", "tty", "usb-serial", "usb", "usb"]
+    back = ["tty", "usb-serial", "usb-serial", "usb", "usb", "usb", "usb"]
     ours = [each for each in heard(kernel) if "fusetty" in each.device_path]
-    assert [each.subsystem for each in ours] == chain + chain[::-1]
-    assert [each.properties["PRODUCT"] for each in heard(devices)] == ["403/6001/600"] * 2
+    assert [each.subsystem for each in ours] == chain + back
+    assert [each.properties["PRODUCT"] for each in heard(devices)] == ["403/6001/600"] * 4
     assert [each.sys_name for each in heard(tagged) if each.subsystem == "tty"] == ["ttyUSB1"] * 2
 
 
@@ -183,7 +184,7 @@ def test_events_come_from_root_as_libusb_and_older_libudevs_demand(add):
 
 def test_an_open_descriptor_keeps_the_number_and_the_links_follow(add):
     port = add("ftdi", **BOARD)
-    (by_path,) = Path("/dev/serial/by-path").iterdir()
+    (by_path,) = Path("/dev/serial/by-path").glob("*-usbv2-*")
     with serial.Serial("/dev/ttyUSB0") as stale:
         port.unplug()
         port.plug()
@@ -235,7 +236,7 @@ def test_a_16550s_attributes_follow_setserial(add):
 
 def test_other_attributes_refuse_to_be_written(add):
     add("ftdi")
-    for name in ("uevent", "device/../../idVendor", "device/../../authorized"):
+    for name in ("uevent", "device/../../idVendor", "device/../../bConfigurationValue"):
         with pytest.raises(OSError):
             Path("/sys/class/tty/ttyUSB0", name).write_text("0")
 

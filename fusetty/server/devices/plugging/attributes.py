@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from fusetty.model.adapters.adapter import Adapter
 from fusetty.server.devices.nodes import ControlFile, Directory, Node
-from fusetty.server.devices.presence import Plugged
 from fusetty.tty.drivers.serial import SerialDriver
 from fusetty.tty.lifecycle import Lifecycle
 
@@ -11,12 +11,12 @@ from fusetty.tty.lifecycle import Lifecycle
 _SETSERIAL = {"close_delay": "{}", "closing_wait": "{}", "custom_divisor": "{}", "flags": "0x{:X}"}
 
 
-def live_attributes(plugged: Plugged, controls: Node) -> dict[str, Node]:
-    assert isinstance(controls, Directory) and isinstance(plugged.node.device, Lifecycle)
-    driver, files = plugged.node.device.terminal.driver, dict[str, Node]()
+def live_attributes(adapter: Adapter, lifecycle: Lifecycle, controls: Directory) -> dict[str, Node]:
+    """Those of a port with this adapter, by their names."""
+    driver, files = lifecycle.terminal.driver, dict[str, Node]()
     if timer := controls.children.get(".latency_timer"):
         files["latency_timer"] = timer
-    if plugged.device and not plugged.usb and isinstance(driver, SerialDriver):
+    if adapter.prefix and not adapter.usb and isinstance(driver, SerialDriver):
         files |= {name: ControlFile(partial(_field, driver, name)) for name in _SETSERIAL}
     for file in files.values():
         file.mode |= 0o444
