@@ -4,6 +4,7 @@ import fcntl
 import itertools
 import json
 import os
+import re
 import subprocess
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
@@ -98,9 +99,13 @@ class Mount:
         pacing: bool = True,
         adapter: str | None = None,
         usb: Mapping[str, object] | None = None,
+        links: Sequence[str] | None = None,
+        properties: Mapping[str, str] | None = None,
+        group: str | int | None = None,
+        mode: str | int | None = None,
     ) -> Port:
-        """A serial port whose far end is the caller, like tty03."""
-        port = _port_keys(profile, settings, adapter, usb)
+        """A serial port whose far end is the caller, like tty03. The keys are a config file's."""
+        port = _port_keys(profile, settings, adapter, usb, links, properties, group, mode)
         return self._add([name or self._new_name()], port, pacing, [])[0]
 
     def add_cable(
@@ -113,6 +118,10 @@ class Mount:
         pacing: bool = True,
         adapter: str | None = None,
         usb: Mapping[str, object] | None = None,
+        links: Sequence[str] | None = None,
+        properties: Mapping[str, str] | None = None,
+        group: str | int | None = None,
+        mode: str | int | None = None,
         **keys: object,
     ) -> tuple[Port, ...]:
         """New ports and a cable between them. `type` and `keys` are those of a config file.
@@ -123,7 +132,8 @@ class Mount:
             ports = 1 if type == "loopback" else 2
         names = self._names(ports)
         cable = {"type": type, **keys} | ({} if "pins" in keys else {"ports": names})
-        return self._add(names, _port_keys(profile, settings, adapter, usb), pacing, [cable])
+        port = _port_keys(profile, settings, adapter, usb, links, properties, group, mode)
+        return self._add(names, port, pacing, [cable])
 
     def remove(self, *ports: Port) -> None:
         """Unplug these ports for good."""
@@ -195,10 +205,25 @@ def _as_pacing(pacing: object) -> bool:
 
 
 def _port_keys(
-    profile: str | None, settings: str, adapter: str | None, usb: Mapping[str, object] | None
+    profile: str | None,
+    settings: str,
+    adapter: str | None,
+    usb: Mapping[str, object] | None,
+    links: Sequence[str] | None,
+    properties: Mapping[str, str] | None,
+    group: str | int | None,
+    mode: str | int | None,
 ) -> dict[str, object]:
-    identity = None if usb is None else checked(usb)
-    return {"profile": profile or None, "settings": settings, "adapter": adapter, "usb": identity}
+    return {
+        "profile": profile or None,
+        "settings": settings,
+        "adapter": adapter,
+        "usb": None if usb is None else checked(usb),
+        "links": links,
+        "properties": properties,
+        "group": group,
+        "mode": f"{mode:04o}" if type(mode) is int and 0 <= mode <= 0o777 else mode,
+    }
 
 
 def _pairs(table: Mapping[str, object]) -> list[str]:
@@ -212,5 +237,7 @@ def _toml(value: object) -> str:
         return f"[{', '.join(map(_toml, value))}]"
     if not isinstance(value, str | int | float):
         raise Error(f"{quote(value)} cannot describe a port or cable; use text or a number")
+    if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+        raise Error(f"{quote(value)} holds a byte that is not UTF-8; remove it")
     # For these, JSON is TOML, but for its surrogate pairs and a bare DEL.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

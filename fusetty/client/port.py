@@ -190,7 +190,20 @@ class Port:
         """End a `stall`. What the program's driver still holds is then sent."""
         self._write("event", "resume")
 
+    def unbind(self) -> None:
+        """Have the driver let go: the tty goes, and the USB device and its other ports stay."""
+        self._write("event", "unbind")
+
+    def bind(self) -> None:
+        """Bring the tty back after `unbind`. Raises Error if the device is unplugged."""
+        self._write("event", "bind")
+
+    def reset(self) -> None:
+        """A USB reset: each tty of the device goes and comes back, and the device stays."""
+        self._write("event", "reset")
+
     def unplug(self) -> None:
+        """Pull it out, with the other ports of its USB device."""
         self._write("event", "unplug")
 
     def plug(self, *, usb: Mapping[str, object] | None = None) -> None:

@@ -8,7 +8,10 @@ import pytest
 
 from fusetty.errors import Error
 
-OPTIONS = ("profile", "settings", "pacing", "adapter", "usb", "cable")
+OPTIONS = (
+    *("profile", "settings", "pacing", "adapter", "usb", "cable"),
+    *("links", "properties", "group", "mode"),
+)
 SHAPED = {"serial_pair", "serial_port"}  # by the marker
 
 
