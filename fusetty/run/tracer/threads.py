@@ -171,7 +171,7 @@ class Tracer:
         if (former := ptrace.event_message(tracee.thread)) != tracee.thread:
             self._forget(former)  # a thread that execs takes its leader's number
         tracee.followed_until = FOR_GOOD if self.answers_calls else 0
-        tracee.script = tracee.next_script = None
+        tracee.script = tracee.next_script = tracee.memory = None
         if ptrace.is_32_bit(tracee.thread):
             tracee.on_release.append(lambda: None)  # none of its calls is watched
 

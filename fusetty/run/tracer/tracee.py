@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeVar
 
 from fusetty.host import ptrace
+from fusetty.host.memory import OpenMemory
 from fusetty.host.ptrace import ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, Stop, SystemCall
 from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.tracer.registers import IS_X86, Registers, call_stop
@@ -39,6 +40,7 @@ class Tracee:
         self.script: Script | None = None
         self.next_script: Callable[[Stop], Script] | None = None  # to begin at its next stop
         self.parked = False  # at a call's entry, until the call is answered
+        self.memory: OpenMemory | None = None  # kept open, if the process is not dumpable
         self.stops = 0
         self.stopped_by_job_control = False
         self.call_began: float | None = None  # if we saw its entry
