@@ -17,6 +17,7 @@ _BREATHER = 0.0001  # seconds
 class Clock:
     def __init__(self) -> None:
         self.cpu_time: Callable[[], float] = float  # what it has cost; by hand, it is free
+        self.time_preempted: Callable[[int], float] = lambda _: 0.0  # of a thread, on real time
         self.now = 0.0
         self.horizon = 0.0  # the time that `now` is catching up with
         self.deadline = math.inf  # no timer is due before this

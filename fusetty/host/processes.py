@@ -124,6 +124,12 @@ def is_exiting(pid: int) -> bool:
     return process is None or bool(process.flags & _PF_EXITING)
 
 
+def time_preempted(pid: int) -> float:
+    """The seconds for which a thread has waited for a processor, or 0 if that is not known."""
+    fields = _read(f"/proc/{pid}/schedstat").split()
+    return int(fields[1]) / 1e9 if fields else 0
+
+
 def is_admin(pid: int) -> bool:
     """Has CAP_SYS_ADMIN, and not merely in a user namespace of its own making."""
     same_namespace = _read(f"/proc/{pid}/uid_map") == _read("/proc/self/uid_map")

@@ -11,6 +11,7 @@ from time import monotonic, thread_time
 import trio
 
 from fusetty.engine.clock import Clock
+from fusetty.host import processes
 from fusetty.server.fuse.tap import Tap
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ class Loop:
         self._tap, self._clock = tap, clock
         self._device = io.FileIO(tap.channel.fd, "r", closefd=False)
         self._origin, clock.cpu_time = monotonic(), thread_time
+        clock.time_preempted = processes.time_preempted
         self._sleep = trio.CancelScope()
         self._may_spin = len(os.sched_getaffinity(0)) > 1  # or the client could not run meanwhile
         self._backoff = self._spins_to_skip = 0
