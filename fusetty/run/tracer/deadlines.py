@@ -31,6 +31,7 @@ _TIMESPEC = {  # which argument points to it, and the result when it has run out
 }
 _RECEIVING = ("read", "readv", "preadv2", "recvfrom", "recvmsg", "recvmmsg", "accept", "accept4")
 _SENDING = ("write", "writev", "pwritev2", "sendto", "sendmsg", "sendmmsg", "sendfile", "connect")
+_ON_A_SOCKET = {*_RECEIVING, *_SENDING}
 
 # The waits that any wake-up ends with EINTR. We watch them to learn who makes them, and when.
 FRAGILE_WAITS: dict[str, tuple[Argument, ...]] = {
@@ -85,8 +86,8 @@ def socket_option(caller: Caller, fd: int, option: int, size: int) -> bytes:
 
 
 def _timeout(name: str, caller: Caller) -> tuple[float, int] | None:
-    if name in _RECEIVING or name in _SENDING:
-        return _socket_timeout(name, caller)
+    if name in _ON_A_SOCKET:
+        return socket_timeout(name, caller)
     if name in _MILLISECONDS_AT_3:
         return (caller.integer(3) / 1e3, 0) if caller.integer(3) >= 0 else None
     if name in _TIMESPEC:
@@ -106,9 +107,10 @@ def _timeout(name: str, caller: Caller) -> tuple[float, int] | None:
     return seconds + nanoseconds / 1e9, result
 
 
-def _socket_timeout(name: str, caller: Caller) -> tuple[float, int] | None:
+def socket_timeout(name: str, caller: Caller) -> tuple[float, int] | None:
+    """The seconds for which a call on a socket may wait, and its result after them."""
     fd = caller.integer(0)
-    if not stat.S_ISSOCK(files.behind(caller.thread, fd).mode):
+    if name not in _ON_A_SOCKET or not stat.S_ISSOCK(files.behind(caller.thread, fd).mode):
         return None
     option = socket.SO_RCVTIMEO if name in _RECEIVING else socket.SO_SNDTIMEO
     seconds, microseconds = _TIME.unpack(socket_option(caller, fd, option, _TIME.size))

@@ -13,7 +13,7 @@ from fusetty.host.ptrace import SystemCall
 _GETREGSET, _SETREGSET, _GETSIGMASK, _SETSIGMASK = 0x4204, 0x4205, 0x420A, 0x420B
 _GET_SYSCALL_INFO, _ENTRY, _INFO = 0x420E, 1, struct.Struct("B3xI16xq6Q")
 _GENERAL, _ARM_CALL_NUMBER = 1, 0x404  # register sets
-_RED_ZONE = 128
+_POKEUSER, _RED_ZONE = 6, 128
 
 IS_X86 = os.uname().machine == "x86_64"
 
@@ -52,6 +52,21 @@ def call_stop(thread: int) -> CallStop:
     return CallStop(kind == _ENTRY, audit, value, arguments)
 
 
+def set_number(thread: int, number: int) -> None:
+    """On x86-64: the call to be made, or to be restarted."""
+    ptrace.request(_POKEUSER, thread, 8 * _X86_CALL_NUMBER, number)
+
+
+def set_argument(thread: int, index: int, value: int) -> None:
+    """On x86-64, at a call's entry or exit."""
+    ptrace.request(_POKEUSER, thread, 8 * _AT.arguments[index], value)
+
+
+def set_result(thread: int, result: int) -> None:
+    """On x86-64, at a call's exit or at a signal's stop after it."""
+    ptrace.request(_POKEUSER, thread, 8 * _AT.result, result)
+
+
 @contextlib.contextmanager
 def signals_blocked(thread: int) -> Iterator[None]:
     mask, everything = ctypes.c_long(), ctypes.c_long(-1)
@@ -69,9 +84,14 @@ class Registers:
         self._transfer(_GETREGSET, _GENERAL, self._saved)
 
     @property
+    def stack_pointer(self) -> int:
+        """The lowest address in use, but for the red zone."""
+        return int(self._saved[_AT.sp])
+
+    @property
     def scratch(self) -> int:
         """The address of 256 bytes of stack that are not in use."""
-        return int(self._saved[_AT.sp] - _RED_ZONE - 256) & ~15
+        return (self.stack_pointer - _RED_ZONE - 256) & ~15
 
     def finished_call(self) -> SystemCall | None:
         """At a signal's stop. By then aarch64 has forgotten whether there was a call."""

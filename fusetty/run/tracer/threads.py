@@ -17,12 +17,14 @@ from fusetty.run.calls.watches import Argument, Outcome, Request, Watch, Watches
 from fusetty.run.loop import Loop
 from fusetty.run.tracer import stopped_calls
 from fusetty.run.tracer.deadlines import FRAGILE_WAITS
+from fusetty.run.tracer.guide import Guide
 from fusetty.run.tracer.interruptions import mend
-from fusetty.run.tracer.registers import call_stop
+from fusetty.run.tracer.registers import CallStop, call_stop
 from fusetty.run.tracer.tracee import FOR_GOOD, INTERRUPTED, Tracee
 
 _OPTIONS = ptrace.TRACEFORK | ptrace.TRACEVFORK | ptrace.TRACECLONE | ptrace.TRACEEXEC
-_EVENT_EXEC, _SYSCALL, _CLONE_UNTRACED = 4, 24, 0x800000
+_TRACESECCOMP, _EXITKILL = 0x80, 0x100000
+_EVENT_EXEC, _EVENT_SECCOMP, _SYSCALL, _CLONE_UNTRACED = 4, 7, 24, 0x800000
 _GUARD = 0.5  # seconds
 _PROMISE = 1  # seconds for which a thread is kept free for the tracer that asked for it
 
@@ -37,6 +39,7 @@ class Tracer:
         self.tracees: dict[int, Tracee] = {}
         self.promised: set[int] = set()
         self.answers_calls = False  # in place of a listener
+        self.guides: list[Guide] = []
         self._children = libc.signalfd(
             -1, struct.pack("Q120x", 1 << signal.SIGCHLD - 1), os.O_CLOEXEC
         )
@@ -47,6 +50,7 @@ class Tracer:
         found = [
             Watch(name, partial(self._note_wait, name), tests)
             for name, tests in FRAGILE_WAITS.items()
+            if not any(name in guide.stops_at for guide in self.guides)
         ]
         for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
             tests = Argument(1, socket.SOL_SOCKET), Argument(2, option)
@@ -54,7 +58,8 @@ class Tracer:
         return found
 
     def seize(self, thread: int) -> None:
-        ptrace.seize(thread, _OPTIONS)
+        has_filter = any(guide.stops_at for guide in self.guides)
+        ptrace.seize(thread, _OPTIONS | (_TRACESECCOMP | _EXITKILL) * has_filter)
         self._tracee(thread)
         if self.answers_calls:
             ptrace.interrupt(thread)
@@ -66,8 +71,12 @@ class Tracer:
                 self.seize(thread)
 
     def release(self, tracee: Tracee, then: Callable[[], object]) -> None:
-        tracee.on_release.append(then)
-        tracee.interrupt()
+        """Let go of it for another tracer, unless a guide objects. Either way, call `then`."""
+        if all(guide.may_release(tracee.thread) for guide in self.guides):
+            tracee.on_release.append(then)
+            tracee.interrupt()
+        else:
+            then()
 
     def process_of(self, thread: int) -> list[Tracee]:
         threads = map(int, os.listdir(f"/proc/{thread}/task"))
@@ -119,6 +128,8 @@ class Tracer:
                 self._guarded(self._meet, self._tracee(thread), Stop(thread, status))
             else:
                 self._forget(thread)
+                for guide in self.guides:
+                    guide.ended(thread)
                 self._on_exit(thread, status)
         os.kill(os.getpid(), signal.SIGCHLD)
 
@@ -139,13 +150,15 @@ class Tracer:
             disguise.mend_result(tracee.thread, address)
         if stop.signal:
             self._guard_waits(tracee, stop)
-        if stop.event == _EVENT_EXEC:
+        if stop.event == _EVENT_SECCOMP:
+            if not tracee.script:  # a script has seen this call's entry already
+                self._offer(tracee, stop, call_stop(tracee.thread))
+        elif stop.event == _EVENT_EXEC:
             self._begin_anew(tracee)
         elif tracee.script:
             stop = self._advance(tracee, stop)
         elif stop.event not in (0, ptrace.EVENT_STOP):
-            if tracee.followed_until == FOR_GOOD and not self.answers_calls:
-                self._inherit(ptrace.event_message(tracee.thread))
+            self._meet_child(tracee)
         elif not stop.at_call:
             tracee.script = mend(tracee, stop, self.watches, self._loop)
             stop = self._advance(tracee, None)
@@ -162,16 +175,31 @@ class Tracer:
             last: Stop = end.value
             return last
 
-    def _inherit(self, child: int) -> None:
-        with contextlib.suppress(ProcessLookupError):  # it may have come and gone already
-            ptrace.interrupt(child)
-            self._tracee(child).follow(FOR_GOOD)
+    def _offer(self, tracee: Tracee, stop: Stop, at: CallStop) -> bool:
+        """Whether a guide has taken the call on."""
+        for guide in self.guides:
+            if script := guide.lead(tracee, stop, at):
+                tracee.script = script
+                self._advance(tracee, None)
+                return True
+        return False
+
+    def _meet_child(self, parent: Tracee) -> None:
+        child = ptrace.event_message(parent.thread)
+        for guide in self.guides:
+            guide.forked(parent.thread, child)
+        if parent.followed_until == FOR_GOOD and not self.answers_calls:
+            with contextlib.suppress(ProcessLookupError):  # it may have come and gone already
+                ptrace.interrupt(child)
+                self._tracee(child).follow(FOR_GOOD)
 
     def _begin_anew(self, tracee: Tracee) -> None:
         if (former := ptrace.event_message(tracee.thread)) != tracee.thread:
             self._forget(former)  # a thread that execs takes its leader's number
         tracee.followed_until = FOR_GOOD if self.answers_calls else 0
         tracee.script = tracee.next_script = tracee.memory = None
+        for guide in self.guides:
+            guide.executed(tracee.thread)
         if ptrace.is_32_bit(tracee.thread):
             tracee.on_release.append(lambda: None)  # none of its calls is watched
 
@@ -183,7 +211,7 @@ class Tracer:
                 tracee.interrupt()  # this stop has used up any interrupt of ours
             return True
         tracee.call_began, tracee.latest_call = time.monotonic(), (at.value, at.arguments[0])
-        if not self.answers_calls or at.audit != self._audit:
+        if at.audit != self._audit or self._offer(tracee, stop, at) or not self.answers_calls:
             return True
         if at.value == NUMBERS["clone"] and at.arguments[0] & _CLONE_UNTRACED:
             # LeakSanitizer attaches from such a child, and we have to see that coming.

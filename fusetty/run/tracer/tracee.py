@@ -78,10 +78,17 @@ class Tracee:
         return time.monotonic() < self.followed_until
 
     def signals(self) -> Signals:
+        own, shared, blocked, ignored, caught = self._signal_masks()
+        return Signals((own | shared) & ~blocked, ignored | _IGNORED_BY_DEFAULT & ~caught)
+
+    def has_handler(self, number: int) -> bool:
+        """For this signal."""
+        return bool(self._signal_masks()[-1] >> number - 1 & 1)
+
+    def _signal_masks(self) -> list[int]:
         with open(f"/proc/{self.thread}/status", "rb", buffering=0) as file:
             words = file.read().rpartition(b"\nSigPnd:")[2].split()
-        own, shared, blocked, ignored, caught = (int(word, 16) for word in words[:9:2])
-        return Signals((own | shared) & ~blocked, ignored | _IGNORED_BY_DEFAULT & ~caught)
+        return [int(word, 16) for word in words[:9:2]]
 
     def woke_for_nothing(self, stop: Stop) -> bool:
         """Whether an untraced thread would have slept through the cause of this stop."""
