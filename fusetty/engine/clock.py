@@ -51,6 +51,11 @@ class Clock:
             self.run_until(max(self.deadline, self.now))
         self.run_until(end)
 
+    def next_deadline(self) -> float:
+        """When the first timer is due. `deadline` may be that of one which has been cancelled."""
+        self._skip_cancelled()
+        return self.deadline
+
     def _unpark(self) -> None:
         self.run_queue.unpark()
 

@@ -114,6 +114,12 @@ def ignores_or_blocks(pid: int, number: int) -> bool:
     return _has_bit(status, "SigIgn", number - 1) or _has_bit(status, "SigBlk", number - 1)
 
 
+def is_pending(pid: int, number: int) -> bool:
+    """Whether the signal waits for this thread, or for its process."""
+    status = _status(pid)
+    return _has_bit(status, "SigPnd", number - 1) or _has_bit(status, "ShdPnd", number - 1)
+
+
 def is_dying(pid: int) -> bool:
     """The kernel marks every thread with SIGKILL, whichever signal is killing it."""
     return _has_bit(_status(pid), "SigPnd", signal.SIGKILL - 1)

@@ -39,8 +39,7 @@ class Loop:
     async def run(self) -> None:
         """Serve until the filesystem is unmounted."""
         while True:
-            with trio.CancelScope(deadline=self._wake_time()) as self._sleep:
-                await trio.lowlevel.wait_readable(self._device)
+            await self._wait()
             try:
                 self._burst()
             except OSError as error:
@@ -71,6 +70,13 @@ class Loop:
         except Exception:
             log.exception("bug in a device's work")
         self._tap.flush()
+        self._reschedule()
+
+    async def _wait(self) -> None:
+        with trio.CancelScope(deadline=self._wake_time()) as self._sleep:
+            await trio.lowlevel.wait_readable(self._device)
+
+    def _reschedule(self) -> None:
         self._sleep.deadline = self._wake_time()
 
     def _wake_time(self) -> float:

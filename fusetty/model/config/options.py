@@ -20,6 +20,7 @@ class Options:
     allow_other: bool = False
     owner: int | None = None  # a process whose exit ends the mount
     temporary: bool = False  # the directory goes with the mount
+    clock_channel: int | None = None  # a descriptor that leads to a launcher's simulated clock
 
 
 def choose_config(

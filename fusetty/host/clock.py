@@ -1,0 +1,161 @@
+"""What a process can ask about the simulated clock of a `fusetty run` above it.
+
+A question is a system call that Linux refuses and that the launcher's filter picks out. So there
+is no name at which another user could listen or connect, and only the launcher's tree can ask.
+"""
+
+import contextlib
+import ctypes
+import enum
+import math
+import mmap
+import os
+import socket
+import struct
+import time
+from collections.abc import Iterator
+
+# The number of no clock. As a spare argument, or an int's upper half, it asks for true time.
+MARK = 0x66757365
+SECOND = 10**9
+WORD = struct.Struct("q")  # each message from a server, and the page that holds the time
+NEVER, CALLER = -1, -2  # a server has no deadline; it names a caller as CALLER - pid
+
+_CLOCK_GETRES, _CLOCK_GETTIME, _SETITIMER, _POLL = 229, 228, 38, 7
+_IS_X86 = os.uname().machine == "x86_64"  # the clock is simulated on no other
+_Pair = ctypes.c_long * 2
+
+
+class Question(enum.IntEnum):
+    """Each is answered with a number, or with a descriptor."""
+
+    RATE = 1  # 1 if the clock is held to the true rate, and else 0
+    HOLD = 2  # a socket: the clock keeps the true rate until it is shut down
+    JOIN = 3  # a server's channel
+
+
+_syscall = ctypes.CDLL(None).syscall
+_syscall.argtypes = [ctypes.c_long] * 4
+
+
+def _ask(question: Question) -> int:
+    """Negative if the clock is not simulated."""
+    return int(_syscall(_CLOCK_GETRES, MARK, question, 0)) if _IS_X86 else -1
+
+
+def is_simulated() -> bool:
+    """Whether this process is on a simulated clock, even one that is held to the true rate."""
+    return _ask(Question.RATE) >= 0
+
+
+def jumps() -> bool:
+    """Whether the clock is simulated, and nothing holds it to the true rate just now."""
+    return _ask(Question.RATE) == 0
+
+
+@contextlib.contextmanager
+def true_rate() -> Iterator[None]:
+    """Have a simulated clock run at the true rate meanwhile. A real one does anyway."""
+    if (fd := _ask(Question.HOLD)) < 0:
+        yield
+        return
+    with socket.socket(fileno=fd) as hold:
+        hold.setblocking(True)
+        holder = os.getpid()
+        try:
+            yield
+        finally:
+            if os.getpid() == holder:  # closing is not enough, since a fork may have a copy
+                hold.shutdown(socket.SHUT_WR)
+                hold.recv(1)
+
+
+def real_nanoseconds(clock: int = time.CLOCK_MONOTONIC) -> int:
+    """time.clock_gettime_ns() as it would be without the simulation."""
+    if not _IS_X86:
+        return time.clock_gettime_ns(clock)
+    now = _Pair()
+    _syscall(_CLOCK_GETTIME, clock, ctypes.addressof(now), MARK)
+    return int(now[0] * SECOND + now[1])
+
+
+def real_monotonic() -> float:
+    """time.monotonic() as it would be without the simulation."""
+    return real_nanoseconds() / SECOND
+
+
+def real_time() -> float:
+    """time.time() as it would be without the simulation."""
+    return real_nanoseconds(time.CLOCK_REALTIME) / SECOND
+
+
+def set_real_alarm(seconds: float) -> None:
+    """Under a simulated clock, have SIGALRM come after a true time. 0 cancels it."""
+    setting = (ctypes.c_long * 4)(0, 0, *divmod(math.ceil(seconds * 1e6), 10**6))
+    _syscall(_SETITIMER, MARK << 32, ctypes.addressof(setting), 0)
+
+
+def readable_within_real(fd: int, seconds: float) -> bool:
+    """Under a simulated clock, wait for a descriptor for a true time at most."""
+    wanted, end = (ctypes.c_int * 2)(fd, 1), real_monotonic() + seconds
+    while (left := end - real_monotonic()) > 0:
+        milliseconds = math.ceil(min(left, 3600) * 1000)
+        if _syscall(_POLL, ctypes.addressof(wanted), MARK << 32 | 1, milliseconds) > 0:
+            return True
+    return False
+
+
+def page_word(now: int, true_time: int | None) -> int:
+    """One word, so that it is read whole. While the clock is held, give the true time too."""
+    return now << 1 if true_time is None else (now - true_time) << 1 | 1
+
+
+class Membership:
+    """A server's share in the clock. It reads the time from a page, and says when to wake it.
+
+    `fileno()` polls readable when that time has come.
+    """
+
+    def __init__(self, fd: int) -> None:
+        self._channel = socket.socket(fileno=fd)
+        self._channel.setblocking(True)
+        self._channel.set_inheritable(False)
+        self.fileno = self._channel.fileno
+        _, (page,), _, _ = socket.recv_fds(self._channel, 1, 1)
+        with open(page, "rb"):
+            self._page = memoryview(mmap.mmap(page, WORD.size, prot=mmap.PROT_READ)).cast("q")
+        self._deadline = NEVER
+
+    @classmethod
+    def join(cls, fd: int | None) -> "Membership | None":
+        """By this channel, or else by one from the launcher above us. None if time is real."""
+        fd = _ask(Question.JOIN) if fd is None else fd
+        return cls(fd) if fd >= 0 else None
+
+    def now(self) -> int:
+        """In nanoseconds since the launcher began."""
+        word = self._page[0]
+        return (word >> 1) + real_nanoseconds() if word & 1 else word >> 1
+
+    def wake_at(self, deadline: int) -> None:
+        """In place of the last deadline. It may be NEVER."""
+        if deadline != self._deadline:
+            self._deadline = deadline
+            self._send(deadline)
+
+    def name_caller(self, thread: int) -> None:
+        """A caller from outside the launcher's tree holds the clock to the true rate."""
+        self._send(CALLER - thread)
+
+    def woken(self) -> bool:
+        """Call it when `fileno()` is readable. False if the launcher has gone."""
+        self._deadline = NEVER
+        with contextlib.suppress(ConnectionError):
+            return bool(self._channel.recv(1))
+        return False
+
+    def _send(self, word: int) -> None:
+        try:  # noqa: SIM105 (suppress is slow)
+            self._channel.send(WORD.pack(word))
+        except ConnectionError:
+            pass
