@@ -43,6 +43,10 @@ class Loop:
         if threading.current_thread() is not threading.main_thread():
             os.eventfd_write(self._bell, 1)
 
+    def has_work(self) -> bool:
+        """Whether the next turn would not have to wait."""
+        return bool(self._posted or self._poll.poll(0))
+
     def run_until(self, condition: Callable[[], object]) -> None:
         poll, readers, timers, posted = self._poll.poll, self._readers, self._timers, self._posted
         while not condition():

@@ -1,0 +1,8 @@
+"""The simulated clock: one time for the command's tree and its servers.
+
+timeline    when time may move, and how far; it knows of no process
+census      whether all are asleep, and how much processor time they have used
+readings, waits, alarms, timerfds    the calls that tell the time, or wait for it
+members     servers, and those who hold the clock to the true rate
+simulated   all of these, joined to the supervisor's loop and tracer
+"""

@@ -1,0 +1,212 @@
+"""Whether all who share the clock are asleep, and how much processor time they have used."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Iterator
+from time import clock_gettime_ns, monotonic
+
+from fusetty.host import ptrace
+
+_ASLEEP, _UNINTERRUPTIBLE, _STOPPED = ord("S"), ord("D"), b"tTZX"
+# An uninterruptible wait in one of these is for another process, and not for a disk.
+_WAITS_FOR_A_PROCESS = (b"request_wait", b"fuse", b"seccomp", b"kernel_clone", b"vfork")
+_LONGEST_DISK_WAIT = 5  # seconds
+_TURN = 2_000_000  # nanoseconds of processor time, in which a thread that has woken is "starting"
+_UNSEEN_EVENT = os.WSTOPPED | os.WEXITED | os.WNOHANG | os.WNOWAIT | ptrace.ALL_THREADS
+
+
+def _read(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        return file.read(4096)
+
+
+def _run_time(thread: int) -> int:
+    return int(_read(f"/proc/{thread}/schedstat").split()[0])
+
+
+class Process:
+    """Its methods raise OSError once it has gone."""
+
+    def __init__(self, pid: int, is_ours: bool) -> None:
+        self.pid = pid
+        self.is_ours = is_ours  # a server or a helper, whose work takes no simulated time
+        self._clock = ~pid << 3 | 2
+        self.charged = self.processor_time()
+        self._tasks = os.open(f"/proc/{pid}/task", os.O_RDONLY | os.O_DIRECTORY)
+        self._stats: dict[int, int] = {}
+        self._count = 0
+        self._in_disk_wait: dict[int, tuple[int, float]] = {}
+
+    def processor_time(self) -> int:
+        """It changes whenever one of the threads leaves a processor."""
+        return clock_gettime_ns(self._clock)
+
+    def awake(self) -> Iterator[int]:
+        """The threads that are running, or that will without time passing."""
+        self._follow_threads()
+        for thread, fd in self._stats.items():
+            try:
+                line = os.pread(fd, 48, 0)
+                state = line[line.rindex(b")") + 2]
+                if state != _ASLEEP and self._is_awake(thread, state):
+                    yield thread
+            except OSError:  # it has ended, and another may have taken its place in the count
+                self._count = 0
+                yield thread
+
+    def children(self) -> list[int]:
+        """For a process that is not traced, since we hear of no fork of such a one."""
+        names = (f"/proc/{thread}/task/{thread}/children" for thread in self._stats)
+        return [int(child) for name in names for child in _read(name).split()]
+
+    def close(self) -> None:
+        """Give its descriptors back."""
+        for fd in (self._tasks, *self._stats.values()):
+            os.close(fd)
+
+    def _threads(self) -> set[int]:
+        return set(map(int, os.listdir(self._tasks)))
+
+    def _follow_threads(self) -> None:
+        if (count := os.fstat(self._tasks).st_nlink) == self._count:
+            return
+        self._count, threads = count, self._threads()
+        for thread in self._stats.keys() - threads:
+            os.close(self._stats.pop(thread))
+            self._in_disk_wait.pop(thread, None)
+        for thread in threads - self._stats.keys():
+            try:
+                self._stats[thread] = os.open(f"{thread}/stat", os.O_RDONLY, dir_fd=self._tasks)
+            except (FileNotFoundError, ProcessLookupError):
+                self._count = 0
+
+    def _is_awake(self, thread: int, state: int) -> bool:
+        if state in _STOPPED:  # by job control or by us, unless we have yet to hear of it
+            try:
+                return os.waitid(os.P_PID, thread, _UNSEEN_EVENT) is not None
+            except ChildProcessError:
+                return False
+        if state != _UNINTERRUPTIBLE:
+            return True
+        place = _read(f"/proc/{thread}/wchan")
+        if any(name in place for name in _WAITS_FOR_A_PROCESS):
+            return False
+        ran = _run_time(thread)
+        if self._in_disk_wait.get(thread, (None,))[0] != ran:
+            self._in_disk_wait[thread] = ran, monotonic()
+        return monotonic() < self._in_disk_wait[thread][1] + _LONGEST_DISK_WAIT
+
+
+class _Supervisor(Process):
+    """Our own threads, but for the one that is looking."""
+
+    def __init__(self) -> None:
+        self._stats = {}
+        super().__init__(os.getpid(), is_ours=True)
+
+    def processor_time(self) -> int:
+        total = 0
+        for thread in self._stats:
+            try:
+                total += clock_gettime_ns(~thread << 3 | 6)
+            except OSError:
+                self._count = 0
+        return total
+
+    def _threads(self) -> set[int]:
+        return super()._threads() - {threading.get_native_id()}
+
+
+class Census:
+    """The processes that share the clock."""
+
+    def __init__(self) -> None:
+        self.processes: dict[int, Process] = {os.getpid(): _Supervisor()}
+        self._untraced: set[int] = set()  # those whose children we have to look for
+        self._suspect = 0  # the process that was last found awake
+        self._woke_at: dict[int, tuple[int, int]] = {}  # a thread's run time then, and lately
+
+    def add(self, pid: int, is_ours: bool, with_children: bool = False) -> None:
+        """Nothing happens if it has gone already."""
+        with contextlib.suppress(OSError):
+            if pid not in self.processes:
+                self.processes[pid] = Process(pid, is_ours)
+            self.processes[pid].is_ours |= is_ours
+            if with_children:
+                self._untraced.add(pid)
+
+    def remove(self, pid: int) -> None:
+        """Nothing happens if it is not there."""
+        self._untraced.discard(pid)
+        if process := self.processes.pop(pid, None):
+            process.close()
+
+    def all_asleep(self) -> bool:
+        """One thread may wake another while we look. So none may have run from start to end."""
+        process = self.processes.get(self._suspect)
+        try:
+            if process and next(process.awake(), 0):
+                return False
+            before = []
+            for process in self.processes.values():
+                before.append(process.processor_time())
+            for process in self.processes.values():
+                if next(process.awake(), 0):
+                    self._suspect = process.pid
+                    return False
+            for process, time in zip(self.processes.values(), before, strict=True):
+                if process.processor_time() != time:
+                    return False
+                if process.charged != time and process.pid in self._untraced:
+                    for child in process.children():
+                        if child not in self.processes:
+                            self.add(child, is_ours=True, with_children=True)
+                            return False
+                process.charged = time
+        except OSError:
+            self._remove_if_gone(process)
+            return False
+        self._woke_at.clear()
+        return True
+
+    def work_done(self) -> tuple[int, bool]:
+        """The processor time that programs have used since we last looked, or all were asleep.
+
+        And whether a thread that has woken has yet to have its turn.
+        """
+        used, awake, is_ours_awake = 0, set[int](), False
+        for process in list(self.processes.values()):
+            try:
+                if process.is_ours:
+                    is_ours_awake = is_ours_awake or bool(next(process.awake(), 0))
+                else:
+                    before, process.charged = process.charged, process.processor_time()
+                    used += process.charged - before
+                    awake.update(process.awake())
+            except OSError:
+                self._remove_if_gone(process)
+        return used, self._is_any_starting(awake) or is_ours_awake
+
+    def forgive(self) -> None:
+        """Leave the processor time so far out of `work_done`."""
+        for process in self.processes.values():
+            with contextlib.suppress(OSError):
+                if not process.is_ours:
+                    process.charged = process.processor_time()
+
+    def _is_any_starting(self, awake: set[int]) -> bool:
+        """A thread is taken to have slept if it is asleep, and has not run since the last look."""
+        is_any, before, self._woke_at = False, self._woke_at, {}
+        for thread in awake | before.keys():
+            with contextlib.suppress(OSError):
+                ran = _run_time(thread)
+                then, lately = before.get(thread, (ran, ran))
+                if thread in awake or ran != lately:
+                    self._woke_at[thread] = then, ran
+                is_any |= thread in awake and ran - then < _TURN
+        return is_any
+
+    def _remove_if_gone(self, process: Process | None) -> None:
+        if process and not os.path.exists(f"/proc/{process.pid}"):
+            self.remove(process.pid)

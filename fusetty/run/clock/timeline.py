@@ -1,0 +1,138 @@
+"""When simulated time may move, and how far. Times are in nanoseconds since the start."""
+
+from collections.abc import Callable
+
+from fusetty.engine.clock import Clock, Timer
+from fusetty.host.clock import SECOND, page_word
+
+LOOK = 1000  # what a look at the clock takes, so that no two give the same time
+FREE = SECOND // 200  # processor time that takes no time, after all have been asleep
+PATIENCE = SECOND // 40  # the same, while a thread that has just woken has yet to have its turn
+# Some programs sleep a day at a time when they have nothing to do. Left to hang at full speed, they
+# would soon be at dates that they cannot hold.
+FASTEST = 2_000_000  # times the true rate
+LAST = 100 * 365 * 86400 * SECOND
+_AT_ONCE = SECOND // 1000  # of true time, with which every jump is credited
+
+
+class Timeline:
+    """Its owner says what the processes are doing, by `all_asleep` and `computed`.
+
+    `publish` gets each new time as a word for the servers' page. `on_change` is called when time
+    may have to move sooner than was thought.
+    """
+
+    def __init__(
+        self,
+        true_time: Callable[[], int],
+        publish: Callable[[int], object],
+        on_change: Callable[[], object],
+    ) -> None:
+        self._true_time, self._publish, self._on_change = true_time, publish, on_change
+        self._timers = Clock()
+        self._now = 0
+        self._owed = 0  # processor time for which no time has passed
+        self._asleep_since: int | None = None  # in true time
+        self._held_since = 0  # in true time
+        self.holders: set[object] = set()
+
+    def now(self) -> int:
+        """The time, for our own use."""
+        return self._now + self._true_time() - self._held_since if self.holders else self._now
+
+    def look(self) -> int:
+        """The time, for a program that asks."""
+        if self.holders:
+            return self.now()
+        self._now += LOOK
+        self._publish(page_word(self._now, None))
+        return self._now
+
+    def timer(self, callback: Callable[[], object]) -> Timer:
+        """Give it to `start`."""
+        return Timer(self._timers, callback)
+
+    def start(self, timer: Timer, when: float) -> None:
+        """A time that has passed is due at the next move."""
+        if when < LAST:
+            timer.at(when)
+        else:
+            timer.cancel()
+        self._on_change()
+
+    def until_next(self) -> float:
+        """How far off the next deadline is."""
+        return self._timers.next_deadline() - self.now()
+
+    def all_asleep(self) -> bool:
+        """Jump to the next deadline, and end that one wait. False if time has stayed."""
+        self._owed, true_time, distance = 0, self._true_time(), self.until_next()
+        if self._asleep_since is None:
+            self._asleep_since = true_time
+        if distance > FASTEST * (true_time - self._asleep_since + _AT_ONCE):
+            return False
+        self._asleep_since = None
+        self._move(max(0, int(distance)), most=1)
+        return True
+
+    def computed(self, used: int, is_anyone_starting: bool) -> bool:
+        """Let time pass for processor time, but not beyond a deadline. True if one has come."""
+        self._asleep_since = None
+        self._owed += used
+        due = self._owed - (PATIENCE if is_anyone_starting else FREE)
+        if due <= 0:
+            return False
+        distance = max(0, self.until_next())
+        self._owed -= (step := int(min(due, distance)))
+        self._move(step)
+        return step == distance
+
+    def follow_true_time(self) -> None:
+        """While it is held: end the waits that are due."""
+        self._timers.run_until(self.now())
+
+    def hold(self, holder: object) -> None:
+        """Run at the true rate until each holder has been released."""
+        if not self.holders:
+            self._held_since = self._true_time()
+            self._publish(page_word(self._now, self._held_since))
+        self.holders.add(holder)
+        self._on_change()
+
+    def release(self, holder: object) -> None:
+        """Undo `hold`."""
+        if self.holders == {holder}:
+            self._now, self._owed, self._asleep_since = self.now(), 0, None
+            self._publish(page_word(self._now, None))
+        self.holders.discard(holder)
+        self._on_change()
+
+    def _move(self, step: int, most: float = float("inf")) -> None:
+        self._now += step
+        self._publish(page_word(self._now, None))
+        self._timers.run_until(self._now, most)
+
+
+class Countdown:
+    """A timer that may repeat. `on_expiry` is told how many times it has expired."""
+
+    def __init__(self, timeline: Timeline, on_expiry: Callable[[int], object]) -> None:
+        self._timeline, self._on_expiry = timeline, on_expiry
+        self._timer = timeline.timer(self._expire)
+        self._when: int | None = None
+        self.interval = 0
+
+    def set(self, when: int | None, interval: int = 0) -> None:
+        """None stops it."""
+        self._when, self.interval = when, interval
+        self._timeline.start(self._timer, LAST if when is None else when)
+
+    def left(self) -> int:
+        """It is 0 only if the timer is stopped."""
+        return 0 if self._when is None else max(1, self._when - self._timeline.now())
+
+    def _expire(self) -> None:
+        assert self._when is not None
+        count = 1 + (self._timeline.now() - self._when) // self.interval if self.interval else 1
+        self.set(self._when + count * self.interval if self.interval else None, self.interval)
+        self._on_expiry(count)
