@@ -1,0 +1,103 @@
+"""timerfds. The kernel's timer is never started: we add the ticks that a program reads.
+
+We may keep no descriptor of one, or it would outlive the program's close. So each is marked with a
+number of ours, as the interval of its stopped timer, by which we find it again.
+"""
+
+import contextlib
+import fcntl
+import itertools
+import os
+import re
+import struct
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from fusetty.run.calls import files
+from fusetty.run.calls.syscalls import libc
+from fusetty.run.calls.watches import Caller, Outcome, Request, Watch
+from fusetty.run.clock.alarms import read_setting, setting_of
+from fusetty.run.clock.readings import Readings, packed
+from fusetty.run.clock.timeline import Countdown, Timeline
+
+_ABSOLUTE, _FLAGS, _SET_TICKS = 1, 3, 0x40085400
+_DESCRIPTION = re.compile(r"clockid: (\d+)\nticks: (\d+)\n.*it_interval: \(0, (\d+)\)", re.DOTALL)
+
+
+class _State(NamedTuple):
+    clock: int
+    ticks: int
+    mark: int
+
+
+def _state(thread: int, fd: int) -> _State | None:
+    with contextlib.suppress(FileNotFoundError, ProcessLookupError, PermissionError):
+        if words := _DESCRIPTION.search(Path(f"/proc/{thread}/fdinfo/{fd}").read_text()):
+            return _State(*map(int, words.groups()))
+    return None
+
+
+class Timerfds:
+    """`everyone` gives the processes to which a descriptor may have gone."""
+
+    def __init__(
+        self, timeline: Timeline, clocks: Readings, everyone: Callable[[], Iterable[int]]
+    ) -> None:
+        self._timeline, self._origins, self._everyone = timeline, clocks.origins, everyone
+        self._marks = itertools.count(1)
+        self._countdowns: dict[int, Countdown] = {}  # by their marks, like the places
+        self._places: dict[int, tuple[int, int]] = {}  # where each was last seen
+
+    def watches(self) -> list[Watch]:
+        """For the listener."""
+        return [Watch("timerfd_settime", self._settime), Watch("timerfd_gettime", self._gettime)]
+
+    def _settime(self, request: Request) -> Outcome:
+        fd, flags, (new, old) = request.integer(0), request.integer(1), request.arguments[2:4]
+        state, setting = _state(request.thread, fd), read_setting(request, new)
+        if not (state and setting) or flags & ~_FLAGS:
+            return None
+        if old:
+            request.write(old, setting_of(self._countdowns.get(state.mark)))
+        self._forget(state.mark)
+        mark, (value, interval) = next(self._marks), setting
+        with files.closing(request.copy_descriptor(fd)) as copy:
+            libc.timerfd_settime(copy, 0, packed(mark) + packed(0), None)  # it drops the ticks too
+        if value:
+            start = -self._origins[state.clock] if flags & _ABSOLUTE else self._timeline.now()
+            self._places[mark] = request.thread, fd
+            self._countdowns[mark] = Countdown(self._timeline, partial(self._expire, mark))
+            self._countdowns[mark].set(start + value, interval)
+        return 0
+
+    def _gettime(self, request: Request) -> Outcome:
+        if not (state := _state(request.thread, request.integer(0))):
+            return None
+        request.write(request.arguments[1], setting_of(self._countdowns.get(state.mark)))
+        return 0
+
+    def _expire(self, mark: int, count: int) -> None:
+        for thread, fd in itertools.chain([self._places[mark]], self._all_descriptors()):
+            if (state := _state(thread, fd)) and state.mark == mark:
+                self._places[mark] = thread, fd
+                with (
+                    contextlib.suppress(OSError),
+                    files.closing(Caller(thread, ()).copy_descriptor(fd)) as copy,
+                ):
+                    fcntl.ioctl(copy, _SET_TICKS, struct.pack("Q", state.ticks + count))
+                if self._countdowns[mark].interval:
+                    return
+                break
+        self._forget(mark)
+
+    def _all_descriptors(self) -> Iterator[tuple[int, int]]:
+        for pid in list(self._everyone()):
+            with contextlib.suppress(OSError):
+                yield from ((pid, int(fd)) for fd in os.listdir(f"/proc/{pid}/fd"))
+
+    def _forget(self, mark: int) -> None:
+        if countdown := self._countdowns.pop(mark, None):
+            countdown.set(None)
+            del self._places[mark]
