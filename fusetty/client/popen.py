@@ -11,9 +11,9 @@ from fusetty.errors import Error
 from fusetty.host.children import python_module
 
 
-def launcher_command(*options: str) -> list[str]:
+def launcher_command(*options: str, dev: bool = True) -> list[str]:
     """To go before a command. The PYTHON variables in its environment are not meant for us."""
-    return python_module("fusetty", "run", "--dev", *options, "--", flags=["-E"])
+    return python_module("fusetty", "run", *["--dev"] * dev, *options, "--", flags=["-E"])
 
 
 def popen(directory: Path, *positional: Any, **named: Any) -> subprocess.Popen[Any]:

@@ -1,0 +1,107 @@
+"""The launcher's side of host/clock.py: servers, and those who hold the clock to the true rate."""
+
+import contextlib
+import fcntl
+import mmap
+import os
+import socket
+from collections.abc import Callable
+from functools import partial
+
+from fusetty.engine.clock import Timer
+from fusetty.host import processes
+from fusetty.host.clock import CALLER, MARK, NEVER, WORD, Question
+from fusetty.host.pidfd import pidfd_open
+from fusetty.run.calls.syscalls import libc
+from fusetty.run.calls.watches import Argument, Descriptor, Outcome, Request, Watch
+from fusetty.run.clock.census import Census
+from fusetty.run.clock.timeline import Timeline
+from fusetty.run.loop import Loop
+
+_MEMFD_CREATE, _CLOEXEC, _ALLOW_SEALING = 319, 1, 2
+_ADD_SEALS, _SEAL_SHRINK, _SEAL_FUTURE_WRITE = 1033, 2, 0x10
+
+
+class Page:
+    """The time, in memory that servers can read and not change."""
+
+    def __init__(self) -> None:
+        self.fd = libc.syscall(_MEMFD_CREATE, b"fusetty-clock", _CLOEXEC | _ALLOW_SEALING)
+        os.ftruncate(self.fd, WORD.size)
+        words = memoryview(mmap.mmap(self.fd, WORD.size)).cast("q")
+        fcntl.fcntl(self.fd, _ADD_SEALS, _SEAL_SHRINK | _SEAL_FUTURE_WRITE)
+        self.publish: Callable[[int], None] = partial(words.__setitem__, 0)
+
+
+class Members:
+    """`servers` has the pids of those that the command has started."""
+
+    def __init__(self, loop: Loop, timeline: Timeline, census: Census, page: Page) -> None:
+        self._loop, self._timeline, self._census, self._page = loop, timeline, census, page
+        self.servers: set[int] = set()
+
+    def watches(self) -> list[Watch]:
+        """For the listener."""
+        return [Watch("clock_getres", self._answer, (Argument(0, MARK),))]
+
+    def channel(self) -> int:
+        """A descriptor for one server's Membership."""
+        ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        ours.setblocking(False)
+        socket.send_fds(ours, [b"."], [self._page.fd])
+        timer = self._timeline.timer(partial(_wake, ours))
+        self._loop.add_reader(ours.fileno(), partial(self._hear, ours, timer))
+        return theirs.detach()
+
+    def _answer(self, request: Request) -> Outcome:
+        question = request.arguments[1]
+        if question == Question.RATE:
+            return int(bool(self._timeline.holders))
+        if question == Question.HOLD:
+            ours, theirs = (end.detach() for end in socket.socketpair())
+            self._hold_until_readable(ours, ours)
+            return Descriptor(theirs, close_on_exec=True)
+        if question == Question.JOIN:
+            self.servers.add(pid := processes.process_of(request.thread))
+            self._census.add(pid, is_ours=True)
+            return Descriptor(self.channel(), close_on_exec=True)
+        return None
+
+    def _hear(self, server: socket.socket, timer: Timer, _events: int) -> None:
+        try:
+            message = server.recv(WORD.size)
+        except ConnectionError:
+            message = b""
+        if len(message) < WORD.size:
+            timer.cancel()
+            self._loop.remove_reader(server.fileno())
+            server.close()
+        elif (word := WORD.unpack(message)[0]) <= CALLER:
+            self._meet_caller(CALLER - word)
+        else:
+            self._timeline.start(timer, float("inf") if word == NEVER else word)
+
+    def _meet_caller(self, thread: int) -> None:
+        """A process from outside that opens a node holds the clock for as long as it lives."""
+        if thread in self._census.processes or processes.tracer_of(thread) == os.getpid():
+            return
+        pid = processes.process_of(thread)
+        if pid not in self._census.processes and ("process", pid) not in self._timeline.holders:
+            with contextlib.suppress(OSError):
+                self._hold_until_readable(("process", pid), pidfd_open(pid))
+
+    def _hold_until_readable(self, holder: object, fd: int) -> None:
+        def release(_events: int) -> None:
+            self._timeline.release(holder)
+            self._loop.remove_reader(fd)
+            os.close(fd)
+
+        self._timeline.hold(holder)
+        self._loop.add_reader(fd, release)
+
+
+def _wake(server: socket.socket) -> None:
+    try:  # noqa: SIM105 (suppress is slow)
+        server.send(b".")
+    except OSError:  # it has gone, or has many of these to read
+        pass

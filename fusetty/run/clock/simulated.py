@@ -1,0 +1,185 @@
+"""The simulated clock of one launcher, joined to its loop and its tracer."""
+
+import contextlib
+import errno
+import io
+import os
+import resource
+import subprocess
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from time import CLOCK_MONOTONIC, monotonic_ns
+
+from fusetty.client.servers import start_server
+from fusetty.errors import Error
+from fusetty.host import processes, ptrace
+from fusetty.host.ptrace import Stop
+from fusetty.model.config.options import Options
+from fusetty.run.calls import files, seccomp
+from fusetty.run.calls.syscalls import libc, this_architecture
+from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Request, Watch
+from fusetty.run.clock.alarms import Alarms, PosixTimers
+from fusetty.run.clock.census import Census
+from fusetty.run.clock.members import Members, Page
+from fusetty.run.clock.readings import Readings, hide_vdso, packed
+from fusetty.run.clock.timeline import Timeline
+from fusetty.run.clock.timerfds import Timerfds
+from fusetty.run.clock.waits import KINDS, Waits
+from fusetty.run.loop import Loop
+from fusetty.run.tracer.guide import Guide
+from fusetty.run.tracer.registers import IS_X86, CallStop
+from fusetty.run.tracer.tracee import Script, Tracee
+
+# Nothing tells us when a thread falls asleep, so we look: soon after a change, and then less often.
+_SOON, _WHILE_BUSY, _WHILE_ASLEEP = 30_000, 1_000_000, 10_000_000  # nanoseconds
+_NO_TIME, _ABSOLUTE, _NEVER = packed(0), 1, 2**63
+_TRACEME, _ATTACH = 0, 16
+
+
+def require() -> None:
+    """Raise Error if the clock cannot be simulated on this kind of machine."""
+    if not IS_X86:
+        raise Error(f"the simulated clock needs x86_64, not {os.uname().machine}; use the real one")
+    for name in ("schedstat", "timers", f"task/{os.getpid()}/children"):
+        if not os.path.exists(f"/proc/self/{name}"):
+            raise Error(f"the simulated clock needs /proc/PID/{name}, which this kernel lacks")
+
+
+class SimulatedClock(Guide):
+    """Make it before the command is forked."""
+
+    stops_at = frozenset(KINDS)
+
+    def __init__(self, loop: Loop) -> None:
+        require()
+        self._loop, self._census, page = loop, Census(), Page()
+        self._timeline = timeline = Timeline(monotonic_ns, page.publish, self._look_soon)
+        self._readings = Readings(timeline)
+        self._alarms, self._timers = Alarms(timeline), PosixTimers(timeline, self._readings)
+        self._timerfds = Timerfds(timeline, self._readings, self._census.processes.keys)
+        self._members = Members(loop, timeline, self._census, page)
+        self._waits = Waits(timeline, self._readings, self._members.servers)
+        self._errors = io.FileIO(os.dup(2), "w")
+        self._said: set[str] = set()
+        self._next_look, self._pause, self._last_count = _NEVER, _SOON, 0
+        self._reminder = libc.timerfd_create(CLOCK_MONOTONIC, os.O_CLOEXEC | os.O_NONBLOCK)
+        loop.add_reader(self._reminder, self._look)
+
+    def watches(self) -> list[Watch]:
+        """For the listener, ahead of all others."""
+        parts = self._readings, self._alarms, self._timers, self._timerfds
+        found = [watch for part in parts for watch in part.watches()]
+        found = [watch._replace(answer=partial(self._answer, watch.answer)) for watch in found]
+        for kind in (_TRACEME, _ATTACH, ptrace.SEIZE):
+            found.append(Watch("ptrace", self._refuse_debugger, (Argument(0, kind),)))
+        # The kernel would do a ring's work and keep its timeouts unseen. Programs do without one.
+        return [*found, *self._members.watches(), Watch("io_uring_setup", lambda _: -errno.ENOSYS)]
+
+    def add_filter(self) -> None:
+        """In the command, once it is traced. It is not needed where every call stops."""
+        seccomp.install_for_tracer(this_architecture(), self._waits.stops)
+
+    def start_server(self, options: Options) -> subprocess.Popen[bytes]:
+        """The launcher's own, which is not below the command and so cannot ask for a channel."""
+        with files.closing(self._members.channel()) as channel:
+            server = start_server(replace(options, clock_channel=channel))
+        self._census.add(server.pid, is_ours=True, with_children=True)
+        return server
+
+    @contextlib.contextmanager
+    def running(self, command: int) -> Iterator[None]:
+        """For as long as the command lives. Time goes on moving for those that it leaves behind."""
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each thread costs a descriptor
+        self._census.add(command, is_ours=False)
+        if launcher_above := processes.tracer_of(os.getpid()):
+            self._census.add(processes.process_of(launcher_above), is_ours=True)
+        self._look_soon()
+        with self._errors:  # its reader must see its end when the command has exited
+            yield
+
+    def lead(self, tracee: Tracee, stop: Stop, at: CallStop) -> Script | None:
+        try:
+            return self._waits.lead(tracee, stop, at)
+        except PermissionError as error:
+            self._say_it_is_real(tracee.thread, f"we may not reach into it ({error.strerror})")
+            return None
+
+    def forked(self, parent: int, child: int) -> None:
+        if processes.process_of(child) == child:
+            process = self._census.processes.get(processes.process_of(parent))
+            self._census.add(child, is_ours=bool(process and process.is_ours))
+
+    def executed(self, pid: int) -> None:
+        self._timers.forget(pid)
+        if ptrace.is_32_bit(pid):
+            self._say_it_is_real(pid, "it is a 32-bit program")
+            return
+        try:
+            hide_vdso(pid)
+        except OSError as error:
+            if not processes.is_dying(pid):
+                self._say_it_is_real(pid, f"we may not reach into it ({error.strerror})")
+
+    def ended(self, thread: int) -> None:
+        self._census.remove(thread)
+        self._alarms.forget(thread)
+        self._timers.forget(thread)
+        self._members.servers.discard(thread)
+        self._look_soon()
+
+    def may_release(self, thread: int) -> bool:
+        self._say("a debugger or a leak checker cannot attach under the simulated clock")
+        return False
+
+    def _answer(self, answerer: Answerer, request: Request) -> Outcome | Later:
+        try:
+            return answerer(request)
+        except PermissionError as error:
+            self._say_it_is_real(request.thread, f"we may not reach into it ({error.strerror})")
+            return None
+
+    def _refuse_debugger(self, request: Request) -> Outcome:
+        target = request.thread if request.arguments[0] == _TRACEME else request.integer(1)
+        is_ours = processes.tracer_of(target) == os.getpid()
+        return -errno.EPERM if is_ours and not self.may_release(target) else None
+
+    def _say_it_is_real(self, thread: int, cause: str) -> None:
+        if process := processes.describe(processes.process_of(thread)):
+            self._say(f"{process.command!r} is not on the simulated clock, since {cause}")
+
+    def _say(self, message: str) -> None:
+        if not self._errors.closed and message not in self._said:
+            self._said.add(message)
+            with contextlib.suppress(OSError):
+                self._errors.write(f"fusetty run: {message}; use --clock real\n".encode())
+
+    def _look_soon(self) -> None:
+        self._pause = _SOON
+        self._look_within(_SOON)
+
+    def _look_within(self, nanoseconds: int) -> None:
+        if (when := monotonic_ns() + nanoseconds) < self._next_look:
+            self._next_look = when
+            libc.timerfd_settime(self._reminder, _ABSOLUTE, _NO_TIME + packed(when), None)
+
+    def _look(self, _events: int) -> None:
+        """Move time as far as it may go."""
+        timeline, census = self._timeline, self._census
+        with contextlib.suppress(BlockingIOError):
+            os.read(self._reminder, 8)
+        self._next_look, longest, has_woken = _NEVER, _WHILE_BUSY, False
+        if timeline.holders:
+            timeline.follow_true_time()
+            census.forgive()
+            self._look_within(int(max(1, min(timeline.until_next(), _WHILE_ASLEEP))))
+            return
+        if census.all_asleep() and not self._loop.has_work():
+            has_woken, longest = timeline.all_asleep(), _WHILE_ASLEEP
+            self._last_count = monotonic_ns()
+        elif monotonic_ns() - self._last_count >= _WHILE_BUSY // 2:
+            has_woken = timeline.computed(*census.work_done())
+            self._last_count = monotonic_ns()
+        self._pause = _SOON if has_woken else min(self._pause * 3 // 2, longest)
+        self._look_within(self._pause)
