@@ -46,7 +46,8 @@ class SimulatedLoop(Loop):
 
     def __init__(self, tap: Tap, clock: Clock, membership: Membership) -> None:
         super().__init__(tap, clock)
-        clock.cpu_time = float  # our work takes no simulated time
+        # Our work takes no simulated time, and nobody waits any for a processor.
+        clock.cpu_time, clock.time_preempted = float, lambda _: 0.0
         self._membership, self._start = membership, membership.now()
         self._runnable = _Runnable()
         trio.lowlevel.add_instrument(self._runnable)
