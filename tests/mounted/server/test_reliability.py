@@ -275,7 +275,8 @@ def test_the_page_cache_stays_flat(fast, tty):
 def test_any_ioctl_through_the_mount_gets_a_clean_answer(fast):
     rng, buffer = random.Random(7), ctypes.create_string_buffer(1 << 14)
     waits = (abi.TIOCMIWAIT, abi.TCSBRK, abi.TCSBRKP, abi.TIOCSCTTY, abi.TIOCVHANGUP)
-    known = [command for command in TABLE if command not in waits]
+    # A break that stays on would hold output, for which a later call would rightly wait.
+    known = [command for command in TABLE if command not in (*waits, abi.TIOCSBRK)]
     for path in ("tty03", "ptmx", "console", "log", "ctl/tty03/wire", "ctl/tty03/dcd"):
         fd = os.open(fast.path / path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
         for _ in range(600):
