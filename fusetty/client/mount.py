@@ -21,6 +21,7 @@ from fusetty.client.servers import start_server, stop_server
 from fusetty.errors import Error
 from fusetty.host import launcher
 from fusetty.model import abi
+from fusetty.model.adapters.firmware import checked as checked_habits
 from fusetty.model.adapters.usb import checked
 from fusetty.model.config.options import Options, PathLike, absolute, choose_config
 from fusetty.model.settings import INT
@@ -99,13 +100,14 @@ class Mount:
         pacing: bool = True,
         adapter: str | None = None,
         usb: Mapping[str, object] | None = None,
+        firmware: Sequence[str] = (),
         links: Sequence[str] | None = None,
         properties: Mapping[str, str] | None = None,
         group: str | int | None = None,
         mode: str | int | None = None,
     ) -> Port:
         """A serial port whose far end is the caller, like tty03. The keys are a config file's."""
-        port = _port_keys(profile, settings, adapter, usb, links, properties, group, mode)
+        port = _port_keys(profile, settings, adapter, usb, firmware, links, properties, group, mode)
         return self._add([name or self._new_name()], port, pacing, [])[0]
 
     def add_cable(
@@ -118,6 +120,7 @@ class Mount:
         pacing: bool = True,
         adapter: str | None = None,
         usb: Mapping[str, object] | None = None,
+        firmware: Sequence[str] = (),
         links: Sequence[str] | None = None,
         properties: Mapping[str, str] | None = None,
         group: str | int | None = None,
@@ -132,7 +135,7 @@ class Mount:
             ports = 1 if type == "loopback" else 2
         names = self._names(ports)
         cable = {"type": type, **keys} | ({} if "pins" in keys else {"ports": names})
-        port = _port_keys(profile, settings, adapter, usb, links, properties, group, mode)
+        port = _port_keys(profile, settings, adapter, usb, firmware, links, properties, group, mode)
         return self._add(names, port, pacing, [cable])
 
     def remove(self, *ports: Port) -> None:
@@ -209,6 +212,7 @@ def _port_keys(
     settings: str,
     adapter: str | None,
     usb: Mapping[str, object] | None,
+    firmware: Sequence[str],
     links: Sequence[str] | None,
     properties: Mapping[str, str] | None,
     group: str | int | None,
@@ -219,6 +223,7 @@ def _port_keys(
         "settings": settings,
         "adapter": adapter,
         "usb": None if usb is None else checked(usb),
+        "firmware": checked_habits(firmware) or None,
         "links": links,
         "properties": properties,
         "group": group,

@@ -9,7 +9,7 @@ import pytest
 from fusetty.errors import Error
 
 OPTIONS = (
-    *("profile", "settings", "pacing", "adapter", "usb", "cable"),
+    *("profile", "settings", "pacing", "adapter", "usb", "firmware", "cable"),
     *("links", "properties", "group", "mode"),
 )
 SHAPED = {"serial_pair", "serial_port"}  # by the marker

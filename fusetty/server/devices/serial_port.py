@@ -39,7 +39,8 @@ class SerialPort(Controlled):
         dialect = self._config.dialect or config.dialect or LINUX
         on_cable = cable.ports if cable else (name,)
         paced = config.pacing and all(config.adapter_of(port).chip.has_wire for port in on_cable)
-        self.uart = uart = Uart(system.clock, TraceSource(system.clock), paced, self._adapter.chip)
+        chip = config.chip_of(name)
+        self.uart = uart = Uart(system.clock, TraceSource(system.clock), paced, chip)
         uart.rx_fifo.set_faults(self._config.faults)
         self._driver = SerialDriver(uart, dialect, self._config.rs485, self._adapter)
         defaults = dialect.serial_defaults
