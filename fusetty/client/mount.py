@@ -146,6 +146,7 @@ class Mount:
         announce("remove", self)
 
     def open_pty(self) -> Pty:
+        """A new Unix 98 pty. Close it, or use it in a `with` block."""
         with explaining_death(self.path):
             return Pty(self.path)
 

@@ -25,6 +25,7 @@ from fusetty.model.text import quote, show_bytes
 __tracebackhide__ = True
 
 _ASSIGNABLE = ("dcd", "dsr", "cts", "ri", "format")
+_FORCING = "Assign True or False to force it, and None to give it back to the cable."
 _SPELLINGS = {
     **dict.fromkeys(("cd", "car", "carrier", "rlsd"), "dcd"),
     **dict.fromkeys(("ring", "rng"), "ri"),
@@ -38,6 +39,9 @@ def assignable_meant(name: str) -> str | None:
 
 
 class _Level:
+    def __init__(self, about: str) -> None:
+        self.__doc__ = about
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
@@ -61,9 +65,12 @@ class Port:
 
     path: str
     name: str
-    # Assign True or False to force an input, and None to give it back to the cable.
-    dcd, dsr, cts, ri = _Input(), _Input(), _Input(), _Input()
-    dtr, rts = _Output(), _Output()
+    dcd = _Input(f"Carrier detect. {_FORCING}")
+    dsr = _Input(f"Data set ready. {_FORCING}")
+    cts = _Input(f"Clear to send. {_FORCING}")
+    ri = _Input(f"Ring indicator. {_FORCING}")
+    dtr = _Output("Data terminal ready. Only the program that has the port open can change it.")
+    rts = _Output("Request to send. Only the program that has the port open can change it.")
 
     def __init__(self, path: PathLike) -> None:
         node = node_behind(path)
@@ -165,18 +172,23 @@ class Port:
                 raise self._gone() from None
 
     def send_break(self) -> None:
+        """Have the port receive a break, as if the device had held the line low."""
         self._write("event", "break")
 
     def parity_error(self, byte: int) -> None:
+        """Have it receive this byte with a parity error. Not every adapter tells the program."""
         self._write("event", f"parity {byte}")
 
     def framing_error(self, byte: int) -> None:
+        """Have it receive this byte with a framing error. Not every adapter tells the program."""
         self._write("event", f"framing {byte}")
 
     def overrun(self) -> None:
+        """Count an overrun, as TIOCGICOUNT shows it. No data is lost."""
         self._write("event", "overrun")
 
     def hangup(self) -> None:
+        """Hang the terminal up, whatever CLOCAL says. The port stays, and can be opened again."""
         self._write("event", "hangup")
 
     def stall(self) -> None:
@@ -207,7 +219,7 @@ class Port:
         self._write("event", "unplug")
 
     def plug(self, *, usb: Mapping[str, object] | None = None) -> None:
-        """With `usb`, it comes back as another device."""
+        """Plug it in again, with its first settings. With `usb`, it comes as another device."""
         identity = usb_identity.checked({} if usb is None else usb)
         words = (
             f"{key}={hex(value) if isinstance(value, int) else shlex.quote(value)}"
@@ -238,14 +250,16 @@ class Port:
         self._write("far_faults", f"{bit_error_rate=!s} {drop_rate=!s} {seed=!s}")
 
     def status(self) -> dict[str, Any]:
+        """Its settings, lines, queues and counters at this moment: the `status` control file."""
         status: dict[str, Any] = json.loads(self._read("status"))
         return status
 
     def screen(self) -> str:
-        """Consoles only."""
+        """What a console shows, as text. Raises Error for a serial port."""
         return self._read("screen")
 
     def trace(self) -> Trace:
+        """The port's events from now on. Close it, or use it in a `with` block."""
         with self._explaining("trace"):
             return Trace(self._controls / "trace")
 
