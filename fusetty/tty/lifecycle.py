@@ -145,7 +145,7 @@ class Lifecycle:
         if terminal.dialect.last_close_resets:
             self._drained()
         else:
-            self._closing_wait.after(terminal.driver.closing_wait())
+            self._closing_wait.after(terminal.driver.closing_wait() if terminal.close_waits else 0)
             terminal.when_drained(self._drained)
 
     def _shut_down(self) -> None:

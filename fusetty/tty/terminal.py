@@ -49,7 +49,8 @@ class Terminal(Source):
         self.refusals = Refusals(trace)
         self.waits = Waits()  # the opens and ioctls that wait for output, lines or time
         self._discipline = discipline = Discipline(dialect, self.defaults)
-        self._stopped_by_call = False  # even if the driver does not obey it
+        self.stopped_by_call = False  # even if the driver does not obey it
+        self.close_waits = True  # False if a launcher has done the waiting for the last close
         self._when_drained: Callable[[], object] | None = None
         self.output = Output(system.clock, driver, discipline, self._check_waits)
         self.input = Input(system.clock, self, driver, discipline, self.output, self.jobs)
@@ -102,7 +103,7 @@ class Terminal(Source):
 
     def stop_output(self, stopped: bool) -> None:
         """tcflow's stop, which no key ends."""
-        self._stopped_by_call = stopped
+        self.stopped_by_call = stopped
         if self.driver.obeys_tcflow:
             self._discipline.stop_by_call(stopped)
             self.input.apply_effects()
@@ -124,7 +125,7 @@ class Terminal(Source):
         """Keep nothing but the output that programs have written."""
         self.input.enabled = self.exclusive = False
         self._discipline.discard_echo()
-        if self._stopped_by_call and self.driver.close_discards_stopped:
+        if self.stopped_by_call and self.driver.close_discards_stopped:
             self.flush_output("close")
         self._discipline.stop_by_call(False)
         self.flush_input("close")
@@ -134,7 +135,7 @@ class Terminal(Source):
         cause, self._when_drained = "close" if self.is_closing else "hangup", None
         self._discards.unread(cause, self.input.queued() + self.driver.held_input())
         self.flush_output(cause)
-        self._stopped_by_call = False
+        self.stopped_by_call, self.close_waits = False, True
         self._discipline.reset()
         self.input.reset()
 
