@@ -16,6 +16,7 @@ _LEAST_ROOM = 64  # A driver that is not throttled always takes another packet.
 class Consumer(Protocol):
     """A terminal's input. The receive methods return how much there was room for."""
 
+    reader: int
     read_at: float
     on_read: Callable[[], object] | None
 
@@ -44,7 +45,7 @@ class Backlog:
         self.on_full: Callable[[], object] = nothing  # Called when `is_full` changes.
         # The driver takes packets again, and learns whether any input was lost meanwhile.
         self.on_resume: Callable[[bool], object] = lambda _: None
-        consumer.on_read = lambda: self.leeway.program_read(consumer.queued() + self.size)
+        consumer.on_read = self._program_read
 
     @property
     def is_blocked(self) -> bool:
@@ -78,6 +79,9 @@ class Backlog:
         self.size, self._allowance, self._is_overrun = 0, None, False
         self.leeway.clear()
         self._set_full(False)
+
+    def _program_read(self) -> None:
+        self.leeway.program_read(self._consumer.reader, self._consumer.queued() + self.size)
 
     def _room_in_terminal(self) -> int:
         return self._chip.rx_limit - self._consumer.queued()

@@ -6,6 +6,7 @@ from fusetty.hardware.data_line import LATE
 MOST = 640 * 1024  # Bytes, as in Linux's flip buffers.
 _HARMLESS_FRAMES = 512  # On a fast line, we are late long before LATE.
 _BUSY_GAP = 0.001  # Reads that come within this many seconds were only waiting for us.
+_LONGEST_PREEMPTION = 0.05  # Seconds.
 
 
 class Leeway:
@@ -21,6 +22,7 @@ class Leeway:
         self.size = 0.0  # In bytes.
         self._earned = 0.0  # The part that dates from before the last read.
         self._last_read = self._late_until = self._small_delays = 0.0
+        self._preempted = (0, 0.0)  # The last reader that was asked about, and its total then.
 
     def input_came(self) -> None:
         """Note how late the server is with it."""
@@ -32,10 +34,14 @@ class Leeway:
             self._small_delays += delay
         self._late_until = clock.horizon
 
-    def program_read(self, unread: int) -> None:
+    def program_read(self, pid: int, unread: int) -> None:
         """A program that has caught up needs no more leeway."""
         now = self._clock.now
-        if (gap := now - self._last_read) - self._small_delays < _BUSY_GAP:
+        gap = now - self._last_read
+        its_own = gap - self._small_delays
+        if unread and _BUSY_GAP <= its_own < _LONGEST_PREEMPTION:
+            its_own -= self._newly_preempted(pid)
+        if its_own < _BUSY_GAP:
             self.size += gap / self.frame
         overdue = max(0, self._late_until - now) / self.frame
         self._earned = self.size = min(self.size, unread + overdue, MOST)
@@ -48,3 +54,9 @@ class Leeway:
     def clear(self) -> None:
         """Nothing is unread."""
         self.size = self._earned = 0
+
+    def _newly_preempted(self, pid: int) -> float:
+        """Each of our answers makes the reader queue for a processor, as a kernel's does not."""
+        (last_pid, before), total = self._preempted, self._clock.time_preempted(pid)
+        self._preempted = pid, total
+        return total - before if pid == last_pid else 0

@@ -56,6 +56,7 @@ class Input:
         self._throttled = self._room_ran_low = False
         self._is_bulk = False  # the last input was large, and came without pacing
         self.enabled = False  # if not, what arrives is dropped
+        self.reader = 0  # the thread that last called read
         self.read_at = 0.0  # when a program last got or flushed any input, or opened the terminal
         self.on_read: Callable[[], object] | None = None
         self.wake = self._work.schedule
@@ -102,6 +103,7 @@ class Input:
     # What the terminal calls
 
     def read(self, call: Call, size: int) -> None:
+        self.reader = call.pid
         if self._is_bulk and not call.nonblocking and self._has_less_than(size):
             self._reads.keep(call, size)
             self._work.schedule_lazily()

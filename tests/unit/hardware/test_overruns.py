@@ -199,3 +199,33 @@ def test_the_time_that_we_take_to_answer_small_reads_is_not_the_readers(cycle, l
         got += bench.port.read(1)
         bench.rig.advance(cycle)
     assert (got + bench.received() != STREAM[:12_000]) == loses
+
+
+@pytest.mark.parametrize(("is_preempted", "loses"), [(True, False), (False, True)])
+def test_nor_is_a_small_readers_wait_for_a_processor(is_preempted, loses):
+    bench = Bench("ftdi", "115200")
+    clock = bench.rig.clock
+    clock.time_preempted = lambda _: clock.now * is_preempted
+    bench.arrive(STREAM[:12_000], 0.02)
+    for _ in range(300):
+        bench.port.read(1)
+        bench.rig.advance(0.004)
+    assert bool(lost(bench)) == loses
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_byte_is_read_or_counted_as_lost_and_flow_control_loses_none(seed):
+    chance = random.Random(seed)
+    flow, speed = chance.choice(["crtscts", "-crtscts"]), chance.choice([57600, 230400, 921600])
+    bench, got = Bench(chance.choice(["ftdi", "cp210x"]), f"{speed} {flow}"), b""
+    sent = 0
+    for _ in range(40):
+        size = chance.choice([1, 62, 500, 3000])
+        bench.wire.begin_write(STREAM[sent : sent + size])
+        sent = min(sent + size, len(STREAM))
+        chance.choice([freeze, Rig.advance])(bench.rig, chance.choice([0.0005, 0.02, 0.3]))
+        if bench.port.fionread() and chance.random() < 0.4:
+            got += bench.port.read(chance.choice([1, 200, 4096]))
+    got += bench.received()
+    assert len(got) + lost(bench) == sent
+    assert got == STREAM[:sent] or (lost(bench) and flow == "-crtscts")
