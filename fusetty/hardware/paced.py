@@ -1,5 +1,7 @@
 """The transmitter whose queue empties at the speed of the line."""
 
+import math
+
 from fusetty.engine.clock import Clock
 from fusetty.hardware.transmitter import LOW_WATER, Phase, Transmitter
 from fusetty.hardware.waveform import EPSILON, Waveform
@@ -21,6 +23,7 @@ class PacedTransmitter(Transmitter):
         super().__init__(clock, framing, chip)
         self._free_at = 0.0  # when the next frame may start
         self._burst = 0  # frames since the line was last idle
+        self._burst_start = self._burst_end = -math.inf
 
     def write(self, data: bytes) -> int:
         self.launch()
@@ -58,6 +61,8 @@ class PacedTransmitter(Transmitter):
                 self._enter(Phase.LEAD, self._free_at)
                 continue
             data = self._take(int((now + EPSILON - self._free_at) / self.framing.duration) + 1)
+            if not self._burst:
+                self._burst_start, self._burst_end = self._free_at, math.inf
             waveform = Waveform(self, self._free_at, self.framing, self.framing.clip(data))
             self._free_at = waveform.end
             self._enter(Phase.SENDING)
@@ -84,13 +89,16 @@ class PacedTransmitter(Transmitter):
         if self._burst and not self._in_flight:
             if self.timekeeper:
                 self.timekeeper.burst_ended(now, 0 if self._queue else self._burst)
-            self._burst = 0
+            self._burst, self._burst_end = 0, now
         self.on_progress()
         if self._free_at <= now + EPSILON and not (self.breaking or self._sendable()):
             if self.phase is Phase.SENDING and self.tail:
                 self._enter(Phase.TAIL, now + self.tail)
             elif self.phase is Phase.SENDING or self._phase_ends <= now + EPSILON:
                 self._enter(Phase.IDLE)
+
+    def was_sending(self, time: float) -> bool:
+        return self._burst_start < time < self._burst_end
 
     def is_ticking(self) -> bool:
         return bool(self._in_flight) and self.framing.duration < SHORTEST_TICK

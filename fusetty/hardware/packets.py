@@ -75,6 +75,11 @@ class Packets:
         total = len(self.held) + count
         return total % self.size if total >= self.size > 0 else 0
 
+    def last_status(self) -> float:
+        """When the chip last sent a packet. A latency timer sends one even with nothing held."""
+        now = self._clock.now
+        return now - (now - self._last_sent) % self._latency if self._latency else now
+
     def send(self) -> None:
         """Send what is held at once, which starts the latency timer again."""
         self._send(len(self.held), self._clock.now)

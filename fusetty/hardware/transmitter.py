@@ -83,6 +83,10 @@ class Transmitter(ABC):
         """Seconds until all that is free to leave has left."""
         return 0
 
+    def was_sending(self, time: float) -> bool:
+        """At a moment just past."""
+        return False
+
     def room(self) -> int:
         return self._chip.tx_queue - len(self._queue) + self._in_fifo
 

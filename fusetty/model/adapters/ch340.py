@@ -25,7 +25,9 @@ ADAPTER = replace(
         control_packet=8,
         milliamperes=98,
     ),
-    speeds=Speeds(46, 3_000_000, Beyond.CLAMPED, Report.AS_ASKED, clock=12_000_000),
+    speeds=Speeds(
+        46, 3_000_000, Beyond.CLAMPED, Report.AS_ASKED, clock=12_000_000, odd_divisors_from=9
+    ),
     lacks=(*ON_USB.lacks, abi.TIOCGICOUNT),
     errors=Errors.UNSEEN,
     drain_waits_for_chip=False,

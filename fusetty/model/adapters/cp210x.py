@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fusetty.model import abi
-from fusetty.model.adapters.adapter import ON_USB, By, Errors
+from fusetty.model.adapters.adapter import ON_USB, AtB0, By, Errors
 from fusetty.model.adapters.layout import VENDOR_SPECIFIC, Interface, UsbLayout, bulk
 from fusetty.model.adapters.speeds import Beyond, Report, Speeds
 from fusetty.model.adapters.usb import Usb
@@ -48,4 +48,5 @@ ADAPTER = replace(
     rts_cts=By.CHIP,
     reads_rts_pin=True,
     hangs_up=False,
+    at_b0=AtB0.ALL,
 )

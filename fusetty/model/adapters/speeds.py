@@ -40,6 +40,7 @@ class Speeds:
     steps: tuple[tuple[int, int], ...] = ()  # the last speed of a range, and the one it gets
     clock: int = 0  # the chip divides this by a whole number
     divisor_bits: int = 32  # a larger divisor loses its high bits
+    odd_divisors_from: int = 0  # below this the chip has only even ones
 
     def taken(self, wanted: int, old: int) -> int:
         if not self.lowest <= wanted <= self.highest:
@@ -56,6 +57,11 @@ class Speeds:
     def on_the_wire(self, speed: int) -> float:
         """The speed that the chip makes when the driver has taken this one."""
         divisor = int(self.clock / speed + 0.5) % (1 << self.divisor_bits)
+        if self.clock and divisor < self.odd_divisors_from:
+            divisor = min(
+                reversed(range(2, self.odd_divisors_from + 2, 2)),
+                key=lambda even: abs(self.clock / even - speed),
+            )
         made = min(self.clock / max(1, divisor), self.highest) if self.clock else speed
         return made if abs(made - speed) > speed * _TOLERANCE else speed
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fusetty.hardware.uart import Uart
 from fusetty.model import abi
 from fusetty.model.adapters import IDEAL
-from fusetty.model.adapters.adapter import Adapter, AtB0, SpareBits
+from fusetty.model.adapters.adapter import Adapter, AtB0, Lines, SpareBits
 from fusetty.model.adapters.serial_info import LOW_LATENCY, SPD_MASK, SerialInfo, custom_speed
 from fusetty.model.adapters.speeds import FALLBACK, reported
 from fusetty.model.cables import Rs485
@@ -187,6 +187,14 @@ class SerialDriver(Driver):
             if self.adapter.drain_waits_for_chip
             else transmitter.handed_over()
         )
+
+    def shows_empty(self, is_empty: bool) -> bool:
+        """For TIOCSERGETLSR. A driver that learns it from packets tells what the last one said."""
+        if self.adapter.lines is not Lines.IN_PACKETS or not self.uart.paced:
+            return is_empty
+        transmitter = self._transmitter
+        is_held = not (is_empty or transmitter.on_the_line())
+        return not (is_held or transmitter.was_sending(self.uart.rx_fifo.packets.last_status()))
 
     def time_to_drain(self) -> float:
         return self._transmitter.time_to_drain()

@@ -73,7 +73,7 @@ def get_counts(request: Request) -> bytes:
 
 @ioctl(abi.TIOCSERGETLSR, gives=4, only=_has(abi.TIOCSERGETLSR))
 def transmitter_is_empty(request: Request) -> int:
-    return request.terminal.output.is_empty()
+    return _driver(request).shows_empty(request.terminal.output.is_empty())
 
 
 @ioctl(abi.TIOCGSERIAL, gives=SERIAL_STRUCT.size, only=_is_serial)

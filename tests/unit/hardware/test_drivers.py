@@ -109,6 +109,25 @@ def test_a_usb_chip_keeps_its_speed_at_b0(adapter, speed):
     assert bench.wire_speed() == speed
 
 
+@pytest.mark.parametrize(("adapter", "seen"), [("16550", [0, 0, 1, 1]), ("ftdi", [1, 0, 0, 1])])
+def test_ftdi_tells_that_it_is_empty_as_of_its_last_packet(adapter, seen):
+    bench, answers = Bench(adapter), []
+    bench.rig.advance(0.001)
+    bench.port.write(bytes(20))  # It is sent from 1 to 22 ms, and packets come at 16 and 32.
+    for _ in seen:
+        answers.append(bench.port.get_int(abi.TIOCSERGETLSR))
+        bench.rig.advance(0.017 if len(answers) == 1 else 0.008)
+    assert answers == seen
+
+
+@pytest.mark.parametrize(("adapter", "level"), [("16550", "1"), ("cp210x", "0")])
+def test_any_setting_of_b0_lowers_cp210xs_lines_again(adapter, level):
+    bench = Bench(adapter, "0")
+    bench.port.ioctl(abi.TIOCMBIS, abi.TIOCM_DTR)
+    bench.port.stty("0")
+    assert bench.rig.get("a/dtr") == level
+
+
 def pulse_dsr(bench):
     bench.rig.set("a/dsr", "0")
     bench.rig.set("a/dsr", "1")
