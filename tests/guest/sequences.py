@@ -17,6 +17,7 @@ GIVES = {
     **dict.fromkeys((abi.TIOCMGET, abi.TIOCSERGETLSR, abi.TIOCOUTQ, abi.TIOCGETD), 4),
     **dict.fromkeys((abi.TIOCGEXCL, abi.TIOCGSOFTCAR, abi.TIOCGPTN, abi.TIOCGPKT), 4),
 }
+_SHARE_IRQ = 1 << 24
 _SPEEDS = (1, 45, 9600, 9700, 31250, 38400, 74880, 116352, 116353, 250000, 3000001, 50_000_000)
 _FLAGS = (abi.CSTOPB, abi.PARENB, abi.PARODD, abi.CMSPAR, abi.CREAD, abi.HUPCL, abi.CRTSCTS)
 _OUTPUTS = (abi.TIOCM_DTR, abi.TIOCM_RTS, abi.TIOCM_OUT1, abi.TIOCM_OUT2, abi.TIOCM_LOOP)
@@ -112,10 +113,9 @@ def _take(open_port, files, kind, *arguments):
 
 
 def _comparable(command, answer):
-    if command == abi.TIOCGSERIAL:  # its number and address are its own
-        return SerialInfo(*SERIAL_STRUCT.unpack(answer))._replace(line=0, port=0, irq=0), answer[
-            42:
-        ]
+    if command == abi.TIOCGSERIAL:  # its number, address and interrupt are the machine's
+        info = SerialInfo(*SERIAL_STRUCT.unpack(answer))
+        return info._replace(line=0, port=0, irq=0, flags=info.flags & ~_SHARE_IRQ), answer[42:]
     if command in (abi.TIOCGICOUNT, abi.TIOCSERGETLSR):  # these hang on the past, and on time
         return len(answer)
     return answer

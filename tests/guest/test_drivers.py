@@ -77,6 +77,9 @@ class Real:
     def wait(self):
         select.select([], [], [], 0.3)  # for what must not come as well
 
+    def stalled(self):
+        return contextlib.nullcontext()  # The gadget stalls for as long as nobody reads it.
+
     @contextlib.contextmanager
     def unplugged(self):
         device = Path(f"/sys/class/tty/{self.name}/device").resolve()
@@ -95,8 +98,8 @@ class Real:
 
 
 class Ours:
-    def __init__(self, adapter):
-        self.rig = Rig(f'[ports.port]\nadapter = "{adapter}"')
+    def __init__(self, adapter, keys=""):
+        self.rig = Rig(f'[ports.port]\nadapter = "{adapter}"\n{keys}')
 
     def open(self):
         return self.rig.open("port")
@@ -106,6 +109,12 @@ class Ours:
 
     def wait(self):
         self.rig.advance(0.3)
+
+    @contextlib.contextmanager
+    def stalled(self):
+        self.rig.set("port/event", "stall")
+        yield
+        self.rig.set("port/event", "resume")
 
     @contextlib.contextmanager
     def unplugged(self):
