@@ -11,7 +11,6 @@ from fusetty.client.lender import start_lending
 from fusetty.errors import Error
 from fusetty.host import launcher, mounts, processes, sockets
 from fusetty.host.launcher import Answer
-from fusetty.run.discovery import namespace
 from fusetty.run.discovery.machine import Machine
 
 
@@ -20,9 +19,6 @@ class Service:
 
     def __init__(self, machine: Machine | None) -> None:
         self._machine = machine
-        # There fusermount3 can do nothing for us either, but we may mount for ourselves.
-        self._in_user_namespace = bool(machine and machine.has_user_namespace)
-        self._mounted: set[str] = set()
         self._socket = sockets.listen(launcher.SERVICE)
 
     def serve(self) -> None:
@@ -48,31 +44,10 @@ class Service:
                 connection.send(b".")
 
     def do_mount(self, directory: str, allow_other: bool) -> Answer:
-        if not self._in_user_namespace:
-            return Answer(mounts.mount(Path(directory), allow_other))
-        fd = os.open("/dev/fuse", os.O_RDWR)
-        options = f"fd={fd},rootmode=40000,user_id={os.getuid()},group_id={os.getgid()}"
-        options += ",default_permissions" + ",allow_other" * allow_other
-        flags = namespace.NO_SET_ID | namespace.NO_DEVICES
-        try:
-            namespace.mount(mounts.SOURCE, directory, mounts.FILESYSTEM, flags, options)
-        except OSError as error:
-            os.close(fd)
-            raise Error(
-                f"cannot mount {directory} in the launcher's namespace: {error.strerror}; "
-                "mount it before 'fusetty run'"
-            ) from None
-        self._mounted.add(directory)
-        return Answer(fd)
+        return Answer(mounts.mount(Path(directory), allow_other))
 
-    def do_unmount(self, directory: str) -> Answer | None:
-        if not self._in_user_namespace:
-            mounts.unmount(Path(directory))
-        elif directory in self._mounted:
-            self._mounted.remove(directory)
-            namespace.detach(directory)
-        else:
-            return None
+    def do_unmount(self, directory: str) -> Answer:
+        mounts.unmount(Path(directory))
         return Answer()
 
     def do_show(self, directory: str) -> Answer | None:
