@@ -8,10 +8,12 @@ import socket
 from collections.abc import Callable
 
 from fusetty.errors import Error
+from fusetty.host.clock import is_simulated
 from fusetty.run.calls import disguise, fionread, pty_ioctls, seccomp
 from fusetty.run.calls.sigio import Signallers
 from fusetty.run.calls.syscalls import NUMBERS, this_architecture
 from fusetty.run.calls.watches import Watch, Watches
+from fusetty.run.clock.simulated import SimulatedClock
 from fusetty.run.job import OUR_FAILURE, complain
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.debuggers import Debuggers
@@ -21,13 +23,21 @@ from fusetty.run.tracer.threads import Tracer
 
 class Interception:
     def __init__(
-        self, loop: Loop, on_exit: Callable[[int, int], object], more: list[Watch]
+        self,
+        loop: Loop,
+        on_exit: Callable[[int, int], object],
+        more: list[Watch],
+        clock: SimulatedClock | None = None,
     ) -> None:
         self._loop, self._architecture = loop, this_architecture()
         self._tracer = tracer = Tracer(loop, on_exit)
+        # A launcher above us that simulates the clock must keep the command, and does our work.
+        self._clock, self._leaves_command = clock, is_simulated()
+        tracer.guides += [clock] if clock else []
         self._watches = tracer.watches = Watches(
             self._architecture,
             [
+                *(clock.watches() if clock else ()),
                 *disguise.watches(),
                 *fionread.watches(),
                 *pty_ioctls.watches(),
@@ -51,10 +61,14 @@ class Interception:
             socket.send_fds(self._theirs, [b"0"], [listener])
         if not self._theirs.recv(2):
             os._exit(OUR_FAILURE)
+        if self._clock:
+            self._clock.add_filter()
 
     def take(self, command: int) -> None:
         self._theirs.close()
         code, fds, _, _ = socket.recv_fds(self._ours, 8, 1)
+        if self._leaves_command and not fds:
+            return
         if fds:
             self.listener = seccomp.Listener(fds[0])
             self._loop.add_reader(fds[0], self._listen)
@@ -62,6 +76,12 @@ class Interception:
         try:
             self._tracer.seize(command)
         except OSError as error:
+            if self._clock:
+                self._ours.close()
+                raise Error(
+                    f"the simulated clock needs ptrace, which is refused ({error.strerror}); "
+                    "allow it, leave the debugger out, or use --clock real"
+                ) from None
             if not fds:
                 self._ours.close()
                 raise Error(_neither(int(code or 0), error)) from None
