@@ -26,6 +26,7 @@ def start_server(options: Options, stderr: int = subprocess.DEVNULL) -> subproce
         stdout=subprocess.PIPE,
         stderr=stderr,
         cwd="/",
+        pass_fds=() if options.clock_channel is None else [options.clock_channel],
         start_new_session=True,
     )
     try:

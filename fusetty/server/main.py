@@ -15,6 +15,7 @@ import trio
 from fusetty.engine.clock import Clock
 from fusetty.errors import Error, first_cause
 from fusetty.host import lock_store, mounts
+from fusetty.host.clock import Membership
 from fusetty.host.pidfd import pidfd_open
 from fusetty.model.config.options import Options
 from fusetty.server.devices.filesystem import Filesystem
@@ -25,6 +26,7 @@ from fusetty.server.fuse.tap import Tap
 from fusetty.server.fuse.tree import Tree
 from fusetty.server.loop import Loop
 from fusetty.server.messages import ServerLog
+from fusetty.server.simulated_loop import SimulatedLoop
 from fusetty.server.stalls import Stalls
 
 log = logging.getLogger(__name__)
@@ -72,7 +74,10 @@ class Server:
         os.set_blocking(fd, False)
         self._options, self._filesystem = options, filesystem
         self._tap = Tap(fd, options.directory, filesystem.root, filesystem.system.clock)
-        self._loop = Loop(self._tap, filesystem.system.clock)
+        clock, membership = filesystem.system.clock, Membership.join(options.clock_channel)
+        self._loop = (
+            SimulatedLoop(self._tap, clock, membership) if membership else Loop(self._tap, clock)
+        )
         self._ready, self._stop = trio.Event(), trio.Event()
         self._stalls = Stalls()
         self.unmounted = False
@@ -90,9 +95,10 @@ class Server:
             ".stop": ControlFile(write=lambda _: self._stop.set()),
             ".log": ControlFile(messages.recent),
             ".lender": StreamNode(self._tap.lenders, 0o600, per_open=True),
-            ".late": StreamNode(self._stalls, 0o400, per_open=True),
             ".locks": ControlFile(lock_store.make),
         }
+        if not membership:  # a simulated clock waits for us
+            filesystem.ctl.children[".late"] = StreamNode(self._stalls, 0o400, per_open=True)
 
     async def run(
         self, next_signal: Callable[[], Awaitable[object]], on_ready: Callable[[], object]
