@@ -27,6 +27,10 @@ class Message(NamedTuple):
         which = "last" if place == self.end - 1 else ordinal(place - self.at + 1)
         return f"the {which} byte of {self.label}"
 
+    def part(self, place: int) -> str:
+        """What is before a place in words, such as "3 of its 10 bytes"."""
+        return f"{place - self.at} of its {len(self.data)} bytes"
+
 
 class Exchange(NamedTuple):
     """A request, and all that came before the next."""
@@ -52,12 +56,6 @@ class Conversation:
         for message, after in zip(self.messages, (*self.messages[1:], None), strict=False):
             if message.direction == "tx":
                 yield message, after if after and after.direction == "rx" else None
-
-    def message_at(self, direction: str, place: int | None) -> Message:
-        """The message that holds this byte. With no place, the first of all."""
-        if place is None:
-            return self.messages[0]
-        return next(message for message in self.going(direction) if place < message.end)
 
 
 def ordinal(number: int) -> str:

@@ -23,4 +23,4 @@ class Pause(Disturbance):
             yield from map(cls, message.places(1))
 
     def describe(self, message: Message) -> str:
-        return f"the line paused before {message.byte(self.at)} for as long as the program waited"
+        return f"{message.label} stuck at {message.part(self.at)} for as long as the program waited"

@@ -24,4 +24,4 @@ class Split(Disturbance):
             yield from map(cls, message.places(1))
 
     def describe(self, message: Message) -> str:
-        return f"the line paused for {self.seconds * 1000:g} ms before {message.byte(self.at)}"
+        return f"{message.label} paused for {self.seconds * 1000:g} ms at {message.part(self.at)}"

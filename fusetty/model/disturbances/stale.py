@@ -42,8 +42,8 @@ class Stale(Disturbance):
 
     def describe(self, message: Message) -> str:
         if self.at is None:
-            return f"an old reply was waiting before {message.label}"
-        return f"the reply to another request came before {message.label}"
+            return f"an old reply came before {message.label}"
+        return f"another request's reply came just before {message.label}"
 
 
 def can_be_told_apart(one: Exchange, other: Exchange) -> bool:

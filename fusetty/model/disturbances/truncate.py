@@ -20,4 +20,4 @@ class Truncate(OfMessage):
             yield from (cls(at, message.end - at) for at in message.places(1))
 
     def describe(self, message: Message) -> str:
-        return f"the line cut off everything from {message.byte(self.at)} on"
+        return f"{message.label} was cut off at {message.part(self.at)}"
