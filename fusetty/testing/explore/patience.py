@@ -1,0 +1,85 @@
+"""When a run that has not ended counts as a hang, or as a spin."""
+
+import contextlib
+import enum
+from collections.abc import Iterable
+from pathlib import Path
+
+REAL_HANG = 60.0  # seconds
+SIMULATED_HANG = 3600.0
+SPIN = 3.0  # seconds of processor time
+# A program that polls makes simulated time dear. Once it has cost this much, REAL_HANG is enough.
+_DEAR = 2.0  # seconds of processor time
+_BUSY = 0.3  # of a thread's time; polling every millisecond takes about a third of that
+_SHORTEST_STEP, _LONGEST_STEP = 0.25, 20.0
+
+
+class Stuck(enum.Enum):
+    """How a run failed to end."""
+
+    HANG = "hang"
+    SPIN = "spin"
+
+
+class Patience:
+    """For one run. Sleep for `step`, call look(), and repeat."""
+
+    def __init__(
+        self, timeout: float | None, is_simulated: bool, clean_seconds: float, clean_cost: float
+    ) -> None:
+        default = SIMULATED_HANG if is_simulated else REAL_HANG
+        self._limit = (timeout or default) + clean_seconds
+        self._dear_limit = (timeout or REAL_HANG) + clean_seconds
+        self._is_simulated, self._clean = is_simulated, (clean_seconds, clean_cost)
+        self._times: dict[Path, tuple[float, float]] = {}
+        self._busy: dict[Path, float] = {}  # processor time since each thread last rested
+        self._cost = self.waited = 0.0
+        self.spinner: Path | None = None
+
+    @property
+    def step(self) -> float:
+        """Seconds until the next look."""
+        is_busy = any(self._busy.values())
+        step = (
+            _SHORTEST_STEP if is_busy else min(max(_SHORTEST_STEP, self.waited / 4), _LONGEST_STEP)
+        )
+        ends = (end - self.waited for end in (self._dear_limit, self._limit) if end > self.waited)
+        return min([step, *ends])
+
+    def is_wearing_thin(self) -> bool:
+        """Whether it has cost enough real time to stop, if it is stuck where another run hung."""
+        clean_seconds, clean_cost = self._clean
+        if self._is_simulated:
+            return self._cost > 0.1 + 2 * clean_cost
+        return self.waited > 3 + clean_seconds
+
+    def look(self, threads: Iterable[Path]) -> Stuck | None:
+        """`threads` are the program's directories in /proc/PID/task."""
+        step, clean_cost = self.step, self._clean[1]
+        self.waited += step
+        before, self._times = self._times, _processor_times(threads)
+        busy, self._busy = self._busy, {}
+        for thread in self._times.keys() & before.keys():
+            ran, queued = (
+                now - then for now, then in zip(self._times[thread], before[thread], strict=True)
+            )
+            self._cost += ran
+            # Simulated time stands still while a thread waits for a processor.
+            if ran + queued * (not self._is_simulated) >= _BUSY * step:
+                self._busy[thread] = busy.get(thread, 0) + ran
+                if self._busy[thread] >= SPIN + 2 * clean_cost:
+                    self.spinner = thread
+        limit = self._dear_limit if self._cost > _DEAR + 2 * clean_cost else self._limit
+        if self.spinner:
+            return Stuck.SPIN
+        return Stuck.HANG if self.waited >= limit - 1e-6 else None
+
+
+def _processor_times(threads: Iterable[Path]) -> dict[Path, tuple[float, float]]:
+    """For how long each has run, and has waited to."""
+    times = {}
+    for thread in threads:
+        with contextlib.suppress(OSError, ValueError):  # it has ended
+            ran, queued, _ = map(int, (thread / "schedstat").read_bytes().split())
+            times[thread] = ran / 1e9, queued / 1e9
+    return times
