@@ -1,0 +1,115 @@
+"""Ends a run of a test that hangs or spins, and says where it was."""
+
+import signal
+import sys
+import threading
+from collections.abc import Collection
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+from fusetty.errors import Error
+from fusetty.testing.explore import stacks
+from fusetty.testing.explore.patience import Patience, Stuck
+from fusetty.testing.explore.report import duration
+from fusetty.testing.explore.search import Outcome, Problem
+
+_SIGNAL = signal.SIGRTMAX - 1
+_GRACE = 1.0  # seconds for an interruption to end the test, before the next
+_GENTLE = 2  # interruptions, before one that no `except` can swallow
+_NOT_INTERRUPTED = (*stacks.RUNNERS, "fusetty.testing", "fusetty.far_ends.worker")
+_TIMEOUT_ADVICE = "If the driver's own timeouts add up to more, give explore() a longer timeout=."
+
+
+class Interrupted(SystemExit):
+    """Gets past `except Exception` in a driver, and out of an event loop."""
+
+
+class Watchdog:
+    """It watches the main thread, and every thread that is not among `old_threads`."""
+
+    def __init__(
+        self,
+        patience: Patience,
+        known_hangs: Collection[str],
+        old_threads: Collection[threading.Thread],
+        coroutine: Any,
+    ) -> None:
+        if threading.current_thread() is not threading.main_thread():
+            raise Error("explore() can end a hang only in the main thread; enter its block there")
+        self._patience, self._known_hangs = patience, known_hangs
+        self._old_threads, self._coroutine = old_threads, coroutine
+        self._stopped, self._interruptions = threading.Event(), 0
+        self._tracer = sys.gettrace()
+        self.outcome: Outcome | None = None
+        self._handler = signal.signal(_SIGNAL, self._interrupt)
+        self._thread = threading.Thread(target=self._watch, name="fusetty watchdog", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """It may be called again."""
+        if not self._stopped.is_set():
+            self._stopped.set()
+            self._thread.join()
+            signal.signal(_SIGNAL, self._handler)
+            if self._interruptions > _GENTLE:
+                sys.settrace(self._tracer)
+
+    def _watch(self) -> None:
+        patience, main = self._patience, threading.main_thread()
+        earlier: dict[threading.Thread, list[set[FrameType]]] = {}
+        while not self.outcome:
+            if self._stopped.wait(patience.step):
+                return
+            new = (t for t in threading.enumerate() if t not in (*self._old_threads, self._thread))
+            threads = {Path(f"/proc/self/task/{t.native_id}"): t for t in (main, *new)}
+            stuck = patience.look(threads)
+            now = {thread: self._stack(thread) for thread in threads.values()}
+            thread = threads[patience.spinner] if patience.spinner else main
+            # The loop is in the deepest call that has not returned between the last looks.
+            lasting = [e for e in now[thread] if all(e[0] in s for s in earlier.get(thread, ()))]
+            place = stacks.function_of(
+                stacks.users_part(lasting or now[thread] or now[main])[-1][0]
+            )
+            if stuck or (place in self._known_hangs and patience.is_wearing_thin()):
+                self.outcome = self._outcome(stuck, place, now[thread])
+            for thread, stack in now.items():
+                earlier[thread] = [*earlier.get(thread, [])[-2:], {frame for frame, _ in stack}]
+        del earlier, now, lasting, stack  # frames keep their ports open
+        while not self._stopped.is_set():
+            signal.pthread_kill(main.ident or 0, _SIGNAL)
+            self._stopped.wait(_GRACE)
+
+    def _stack(self, thread: threading.Thread) -> stacks.Stack:
+        stack = stacks.below_the_runner(stacks.of_thread(thread.ident))
+        if thread is threading.main_thread() and (waiting := stacks.of_coroutine(self._coroutine)):
+            is_in_users_code = stacks.users_part(stack) != stack[-1:]
+            return stack if self._coroutine.cr_running or is_in_users_code else waiting
+        return stack
+
+    def _outcome(self, stuck: Stuck | None, place: str, stack: stacks.Stack) -> Outcome:
+        if stuck is Stuck.SPIN:
+            effect = "the driver went into a busy loop, and did not come out"
+            return Outcome(Problem.SPIN, place, effect, stacks.show(stack))
+        effect = f"the driver was still waiting {duration(self._patience.waited)} later"
+        advice = _TIMEOUT_ADVICE if self._patience.waited < 1800 else ""
+        return Outcome(Problem.HANG, place, effect, stacks.show(stack), advice)
+
+    def _interrupt(self, number: int, frame: FrameType | None) -> None:
+        stack = stacks.of_thread(threading.get_ident())[:-2]
+        modules = (str(each.f_globals.get("__name__")) for each, _ in reversed(stack))
+        module = next((m for m in modules if m.split(".")[0] not in sys.stdlib_module_names), "")
+        if self._stopped.is_set() or module.startswith(_NOT_INTERRUPTED):
+            return
+        self._interruptions += 1
+        if self._interruptions > _GENTLE:  # raise again from the line of a bare `except`
+            sys.settrace(lambda *_: None)
+            for each, _ in stacks.users_part(stacks.below_the_runner(stack)):
+                each.f_trace = _raise_at_next_line
+        raise Interrupted("explore ended this run, because it was stuck")
+
+
+def _raise_at_next_line(frame: FrameType, event: str, argument: object) -> Any:
+    if event == "line":
+        raise Interrupted("explore ended this run, because it was stuck")
+    return _raise_at_next_line
