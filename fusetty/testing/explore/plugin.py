@@ -1,0 +1,75 @@
+"""The `explore` fixture and its option. This is loaded in every project, so it imports little."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from fusetty.errors import Error
+from fusetty.testing.explore import PROPERTY
+
+if TYPE_CHECKING:
+    from fusetty.testing.reporter import Reporter
+
+_EXPLORER = "fusetty explorer"
+
+
+@pytest.fixture
+def explore(request: pytest.FixtureRequest) -> Callable[..., Any]:
+    """Runs the test again for each way in which the wire could go wrong in `with explore():`.
+
+    explore(may_raise=(), *, only=None, skip=(), expected=(), replug=False, port=None,
+    timeout=None, budget=200, seed=0)
+    """
+    explorer = request.config.pluginmanager.get_plugin(_EXPLORER)
+    if not explorer or not explorer.run:
+        raise Error("explore has to be an argument of the test, or of one of its fixtures")
+    run: Callable[..., Any] = explorer.run
+    return run
+
+
+def add_option(parser: pytest.Parser) -> None:
+    """For pytest_addoption."""
+    about = "run only this case of a test that uses the explore fixture"
+    parser.getgroup("fusetty").addoption("--fusetty-case", metavar="ID", help=about)
+
+
+def _uses_explore(item: pytest.Item) -> bool:
+    """A project may have a fixture of its own with that name."""
+    fixtures = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
+    definitions = fixtures.get("explore", ())
+    for definition in reversed(definitions):
+        if definition.func.__module__ == __name__:
+            return True
+        if "explore" not in definition.argnames:
+            break
+    return False
+
+
+class Exploring:
+    """Brings the rest in if a test needs it, and sums up the searches that did not fail."""
+
+    def __init__(self, reporter: Reporter) -> None:
+        self._reporter = reporter
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        plugins = session.config.pluginmanager
+        items = set(filter(_uses_explore, session.items))
+        if items and not plugins.has_plugin(_EXPLORER):
+            from fusetty.testing.explore.explorer import Explorer
+
+            plugins.register(Explorer(self._reporter, items), _EXPLORER)
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        stats = terminalreporter.stats
+        lines = [
+            f"{report.nodeid}: {text}"
+            for report in (*stats.get("passed", ()), *stats.get("xfailed", ()))
+            for name, text in getattr(report, "user_properties", ())
+            if name == PROPERTY
+        ]
+        if lines:
+            terminalreporter.section(PROPERTY)
+            terminalreporter.line("\n".join(lines))
