@@ -17,14 +17,17 @@ import pytest
 
 from fusetty.client.observers import observers
 from fusetty.far_ends import strictness
+from fusetty.testing.explore.plugin import Exploring, add_option, explore
 from fusetty.testing.fixtures import fusetty_mount, pty_pair, serial_pair, serial_port
 from fusetty.testing.marker import OPTIONS, SHAPED
 from fusetty.testing.reporter import Reporter
 
-__all__ = ["fusetty_mount", "pty_pair", "serial_pair", "serial_port"]  # pytest finds them here
+# pytest finds the fixtures here.
+__all__ = ["explore", "fusetty_mount", "pty_pair", "serial_pair", "serial_port"]
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
+    add_option(parser)
     about = "run the tests where adapters appear in /dev, /sys and udev"
     parser.getgroup("fusetty").addoption("--fusetty-dev", action="store_true", help=about)
     parser.addini("fusetty_dev", about, type="bool", default=False)
@@ -70,6 +73,7 @@ def pytest_configure(config: pytest.Config) -> None:
     )
     reporter = Reporter()
     config.pluginmanager.register(reporter)
+    config.pluginmanager.register(Exploring(reporter))
     observers.append(reporter.note)
     config.add_cleanup(lambda: observers.remove(reporter.note))
     stack = contextlib.ExitStack()
@@ -77,7 +81,7 @@ def pytest_configure(config: pytest.Config) -> None:
     stack.enter_context(strictness.by_default(is_strict))
     config.add_cleanup(stack.close)
     # Of two plugins' fixtures with one name, the later one's wins. We give way instead.
-    for name in {*SHAPED, "pty_pair"} & set(_earlier_fixtures(config)) & globals().keys():
+    for name in {*SHAPED, "pty_pair", "explore"} & set(_earlier_fixtures(config)) & globals().keys():
         config.add_cleanup(partial(globals().update, {name: globals().pop(name)}))
 
 
