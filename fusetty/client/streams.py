@@ -46,9 +46,11 @@ class Trace:
         return self._file.readall()
 
     def fileno(self) -> int:
+        """For select and poll: it is readable when there are events."""
         return self._file.fileno()
 
     def close(self) -> None:
+        """Stop tracing. Events that have not been read are lost."""
         self._file.close()
 
     def __enter__(self) -> "Trace":

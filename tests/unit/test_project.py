@@ -1,5 +1,6 @@
 """Promises about the project itself."""
 
+import inspect
 import pkgutil
 from pathlib import Path
 
@@ -16,3 +17,14 @@ def test_the_package_has_few_names_at_its_top():
 
 def test_every_public_name_is_explained():
     assert all(getattr(fusetty, name).__doc__ for name in fusetty.__all__)
+
+
+def test_every_public_member_is_explained():
+    classes = filter(inspect.isclass, (getattr(fusetty, name) for name in fusetty.__all__))
+    bare = [
+        f"{owner.__name__}.{name}"
+        for owner in classes
+        for name, member in inspect.getmembers(owner, lambda value: hasattr(value, "__get__"))
+        if not name.startswith("_") and not hasattr(Exception, name) and not inspect.getdoc(member)
+    ]
+    assert bare == []
