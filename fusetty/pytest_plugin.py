@@ -24,6 +24,7 @@ from fusetty.testing.reporter import Reporter
 
 # pytest finds the fixtures here.
 __all__ = ["explore", "fusetty_mount", "pty_pair", "serial_pair", "serial_port"]
+_YIELDING = {*SHAPED, "pty_pair", "explore"}  # names that another plugin may have too
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -81,7 +82,7 @@ def pytest_configure(config: pytest.Config) -> None:
     stack.enter_context(strictness.by_default(is_strict))
     config.add_cleanup(stack.close)
     # Of two plugins' fixtures with one name, the later one's wins. We give way instead.
-    for name in {*SHAPED, "pty_pair", "explore"} & set(_earlier_fixtures(config)) & globals().keys():
+    for name in _YIELDING & set(_earlier_fixtures(config)) & globals().keys():
         config.add_cleanup(partial(globals().update, {name: globals().pop(name)}))
 
 
