@@ -8,6 +8,7 @@ import tempfile
 from fusetty.cli.common import Parser
 from fusetty.client.servers import find_mount
 from fusetty.errors import Error
+from fusetty.host.clock import is_simulated
 from fusetty.model.config.options import Options, absolute, choose_config
 from fusetty.model.text import quote
 from fusetty.run.front import run
@@ -33,6 +34,11 @@ def main(arguments: list[str]) -> int:
         action="store_true",
         help="show adapters that come later, also those of mounts that the command makes",
     )
+    parser.add_argument(
+        "--clock",
+        choices=("real", "simulated"),
+        help="simulated: time jumps while all are asleep, and stands still on a busy machine",
+    )
     # These three are for Mount.popen and the pytest plugin.
     parser.add_argument("--no-mount", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--executable", help=argparse.SUPPRESS)
@@ -53,6 +59,11 @@ def main(arguments: list[str]) -> int:
             )
         if given.no_mount and (given.mount or given.tty or aliases or given.ptys):
             parser.error("--mount, --tty, --alias and --ptys need a mount")
+        if given.mount and given.clock == "simulated" and not is_simulated():
+            parser.error(
+                "the mount of --mount keeps real time; for --clock simulated use a private one, "
+                "or let the command mount"
+            )
         directory = find_mount(given.mount) if given.mount else None
     else:
         config = choose_config(given.config, given.profile, given.pacing, given.adapter)
@@ -60,7 +71,8 @@ def main(arguments: list[str]) -> int:
         private = Options(directory, config, temporary=True)
         if named := os.environ.get("FUSETTY_DIR"):
             complain(f"using a private mount, not {named} of FUSETTY_DIR; for that, give --mount")
-    passed_on = {name: getattr(given, name) for name in ("ptys", "dev", "executable", "report")}
+    names = ("ptys", "dev", "clock", "executable", "report")
+    passed_on = {name: getattr(given, name) for name in names}
     return run(Job(command, directory, private, given.tty, aliases, **passed_on))
 
 

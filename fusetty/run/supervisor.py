@@ -14,8 +14,10 @@ from fusetty.client.lender import share_rights
 from fusetty.client.port import Port
 from fusetty.client.servers import server_pid, start_server, stop_server
 from fusetty.errors import Error
+from fusetty.host.clock import is_simulated, true_rate
 from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.run.calls.syscalls import libc
+from fusetty.run.clock.simulated import SimulatedClock
 from fusetty.run.command import become_command
 from fusetty.run.discovery import namespace
 from fusetty.run.discovery.view import View
@@ -30,21 +32,25 @@ _STALLED = 30  # seconds that output may stand still before we stop waiting for 
 def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
     """Send `front` a pidfd of the command and the listener, and later the exit code."""
     with contextlib.ExitStack() as cleanup:
+        loop, codes = Loop(), list[int]()
+        clock = SimulatedClock(loop) if job.clock == "simulated" and not is_simulated() else None
+        if job.clock == "real":
+            cleanup.enter_context(true_rate())
         if job.private:
             # Root's command may change user, and then file modes decide, as they do in /dev.
             options = replace(job.private, owner=os.getpid(), allow_other=not os.geteuid())
             with namespace.able_to_mount():
-                cleanup.callback(stop_server, start_server(options), options)
+                server = clock.start_server(options) if clock else start_server(options)
+                cleanup.callback(stop_server, server, options)
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGCHLD])
         view = View(job)
         libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-        loop, codes = Loop(), list[int]()
 
         def note_exit(pid: int, status: int) -> None:
             if pid == command:
                 codes.append(os.waitstatus_to_exitcode(status))
 
-        interception = Interception(loop, note_exit, view.watches())
+        interception = Interception(loop, note_exit, view.watches(), clock)
         if (command := os.fork()) == 0:
             become_command(job, interception.submit, signal_mask)
         interception.take(command)
@@ -58,7 +64,8 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
                 share_rights(job.directory, server_pid(job.directory))
         interception.let_go()
         let_go_of_files()
-        loop.run_until(lambda: codes)
+        with clock.running(command) if clock else contextlib.nullcontext():
+            loop.run_until(lambda: codes)
         if job.terminal:
             loop.run_beside(partial(_wait_for_output, job.terminal))
         if interception.is_over():

@@ -10,8 +10,9 @@ from fusetty.errors import Error
 
 OPTIONS = (
     *("profile", "settings", "pacing", "adapter", "usb", "firmware", "cable"),
-    *("links", "properties", "group", "mode"),
+    *("links", "properties", "group", "mode", "clock"),
 )
+CLOCKS = ("real", "simulated")
 SHAPED = {"serial_pair", "serial_port"}  # by the marker
 
 
@@ -25,7 +26,27 @@ def options_of(item: pytest.Item) -> dict[str, Any]:
         for name in marker.kwargs.keys() - set(OPTIONS):
             raise unknown("option of the fusetty marker", name, OPTIONS)
         options |= marker.kwargs
+    options.pop("clock", None)
     return options
+
+
+def clock_of(item: pytest.Item) -> object:
+    """The clock that the nearest marker asks for, or None."""
+    markers = item.iter_markers("fusetty")
+    return next((marker.kwargs["clock"] for marker in markers if "clock" in marker.kwargs), None)
+
+
+def check_clock(item: pytest.Item) -> None:
+    """Raise Error if the test cannot have the clock that it asks for."""
+    if (wanted := clock_of(item)) is None:
+        return
+    from fusetty.host.clock import is_simulated
+    from fusetty.model.text import unknown
+
+    if wanted not in CLOCKS:
+        raise unknown("clock", wanted, CLOCKS)
+    if wanted == "simulated" and not is_simulated():
+        raise Error("this test needs the simulated clock; run pytest --fusetty-clock=simulated")
 
 
 def refuse_ignored(item: pytest.Item, fixtures: set[str]) -> None:
@@ -35,6 +56,7 @@ def refuse_ignored(item: pytest.Item, fixtures: set[str]) -> None:
         for marker in item.own_markers
         if marker.name == "fusetty"
         for name, value in marker.kwargs.items()
+        if name != "clock"
     }
     if own and not fixtures & SHAPED:
         raise Error(
