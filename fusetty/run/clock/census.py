@@ -6,14 +6,16 @@ import threading
 from collections.abc import Iterator
 from time import clock_gettime_ns, monotonic
 
-from fusetty.host import ptrace
+from fusetty.run.calls.syscalls import NUMBERS
 
-_ASLEEP, _UNINTERRUPTIBLE, _STOPPED = ord("S"), ord("D"), b"tTZX"
+_RUNNING, _UNINTERRUPTIBLE = b"RD"
+_ONLY_WAITS = ("futex", "pause", "poll", "ppoll", "select", "pselect6", "epoll_wait", "epoll_pwait")
+# Whether a thread is awake, by the first four bytes of /proc/TID/syscall.
+_KNOWN = {b"runn": True} | {(b"%d 0x" % NUMBERS.get(name, 0))[:4]: False for name in _ONLY_WAITS}
 # An uninterruptible wait in one of these is for another process, and not for a disk.
 _WAITS_FOR_A_PROCESS = (b"request_wait", b"fuse", b"seccomp", b"kernel_clone", b"vfork")
 _LONGEST_DISK_WAIT = 5  # seconds
 _TURN = 2_000_000  # nanoseconds of processor time, in which a thread that has woken is "starting"
-_UNSEEN_EVENT = os.WSTOPPED | os.WEXITED | os.WNOHANG | os.WNOWAIT | ptrace.ALL_THREADS
 
 
 def _read(path: str) -> bytes:
@@ -25,6 +27,43 @@ def _run_time(thread: int) -> int:
     return int(_read(f"/proc/{thread}/schedstat").split()[0])
 
 
+class _Thread:
+    """Its methods raise OSError once it has gone."""
+
+    def __init__(self, number: int) -> None:
+        self.number, self._path = number, f"/proc/{number}/task/{number}"
+        self._stat = os.open(f"{self._path}/stat", os.O_RDONLY)
+        self._call: int | None = None
+        with contextlib.suppress(OSError):
+            self._call = os.open(f"{self._path}/syscall", os.O_RDONLY)
+        self._disk_wait = (0, 0.0)  # its run time when it began, and the true time
+
+    def is_awake(self) -> bool:
+        """One that is stopped is not. If that is news, the tracer has work."""
+        # The state alone would not do: it says "asleep" from some time before the thread is.
+        try:
+            call = b"" if self._call is None else os.pread(self._call, 4, 0)
+        except PermissionError:
+            call = b""
+        if call in _KNOWN:
+            return _KNOWN[call]
+        line = os.pread(self._stat, 48, 0)
+        state = line[line.rindex(b")") + 2]
+        return self._waits_for_a_disk() if state == _UNINTERRUPTIBLE else state == _RUNNING
+
+    def close(self) -> None:
+        for fd in filter(None, (self._stat, self._call)):
+            os.close(fd)
+
+    def _waits_for_a_disk(self) -> bool:
+        place = _read(f"{self._path}/wchan")
+        if any(name in place for name in _WAITS_FOR_A_PROCESS):
+            return False
+        if (ran := _run_time(self.number)) != self._disk_wait[0]:
+            self._disk_wait = ran, monotonic()
+        return monotonic() < self._disk_wait[1] + _LONGEST_DISK_WAIT
+
+
 class Process:
     """Its methods raise OSError once it has gone."""
 
@@ -34,9 +73,8 @@ class Process:
         self._clock = ~pid << 3 | 2
         self.charged = self.processor_time()
         self._tasks = os.open(f"/proc/{pid}/task", os.O_RDONLY | os.O_DIRECTORY)
-        self._stats: dict[int, int] = {}
+        self._threads: dict[int, _Thread] = {}
         self._count = 0
-        self._in_disk_wait: dict[int, tuple[int, float]] = {}
 
     def processor_time(self) -> int:
         """It changes whenever one of the threads leaves a processor."""
@@ -45,77 +83,59 @@ class Process:
     def awake(self) -> Iterator[int]:
         """The threads that are running, or that will without time passing."""
         self._follow_threads()
-        for thread, fd in self._stats.items():
+        for thread in self._threads.values():
             try:
-                line = os.pread(fd, 48, 0)
-                state = line[line.rindex(b")") + 2]
-                if state != _ASLEEP and self._is_awake(thread, state):
-                    yield thread
+                if thread.is_awake():
+                    yield thread.number
             except OSError:  # it has ended, and another may have taken its place in the count
                 self._count = 0
-                yield thread
+                yield thread.number
 
     def children(self) -> list[int]:
         """For a process that is not traced, since we hear of no fork of such a one."""
-        names = (f"/proc/{thread}/task/{thread}/children" for thread in self._stats)
+        names = (f"/proc/{thread}/task/{thread}/children" for thread in self._threads)
         return [int(child) for name in names for child in _read(name).split()]
 
     def close(self) -> None:
         """Give its descriptors back."""
-        for fd in (self._tasks, *self._stats.values()):
-            os.close(fd)
+        os.close(self._tasks)
+        for thread in self._threads.values():
+            thread.close()
 
-    def _threads(self) -> set[int]:
+    def _list_threads(self) -> set[int]:
         return set(map(int, os.listdir(self._tasks)))
 
     def _follow_threads(self) -> None:
         if (count := os.fstat(self._tasks).st_nlink) == self._count:
             return
-        self._count, threads = count, self._threads()
-        for thread in self._stats.keys() - threads:
-            os.close(self._stats.pop(thread))
-            self._in_disk_wait.pop(thread, None)
-        for thread in threads - self._stats.keys():
+        self._count, numbers = count, self._list_threads()
+        for number in self._threads.keys() - numbers:
+            self._threads.pop(number).close()
+        for number in numbers - self._threads.keys():
             try:
-                self._stats[thread] = os.open(f"{thread}/stat", os.O_RDONLY, dir_fd=self._tasks)
+                self._threads[number] = _Thread(number)
             except (FileNotFoundError, ProcessLookupError):
                 self._count = 0
-
-    def _is_awake(self, thread: int, state: int) -> bool:
-        if state in _STOPPED:  # by job control or by us, unless we have yet to hear of it
-            try:
-                return os.waitid(os.P_PID, thread, _UNSEEN_EVENT) is not None
-            except ChildProcessError:
-                return False
-        if state != _UNINTERRUPTIBLE:
-            return True
-        place = _read(f"/proc/{thread}/wchan")
-        if any(name in place for name in _WAITS_FOR_A_PROCESS):
-            return False
-        ran = _run_time(thread)
-        if self._in_disk_wait.get(thread, (None,))[0] != ran:
-            self._in_disk_wait[thread] = ran, monotonic()
-        return monotonic() < self._in_disk_wait[thread][1] + _LONGEST_DISK_WAIT
 
 
 class _Supervisor(Process):
     """Our own threads, but for the one that is looking."""
 
     def __init__(self) -> None:
-        self._stats = {}
+        self._threads = {}
         super().__init__(os.getpid(), is_ours=True)
 
     def processor_time(self) -> int:
         total = 0
-        for thread in self._stats:
+        for thread in self._threads:
             try:
                 total += clock_gettime_ns(~thread << 3 | 6)
             except OSError:
                 self._count = 0
         return total
 
-    def _threads(self) -> set[int]:
-        return super()._threads() - {threading.get_native_id()}
+    def _list_threads(self) -> set[int]:
+        return super()._list_threads() - {threading.get_native_id()}
 
 
 class Census:
