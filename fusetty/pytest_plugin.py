@@ -19,7 +19,7 @@ from fusetty.client.observers import observers
 from fusetty.far_ends import strictness
 from fusetty.testing.explore.plugin import Exploring, add_option, explore
 from fusetty.testing.fixtures import fusetty_mount, pty_pair, serial_pair, serial_port
-from fusetty.testing.marker import OPTIONS, SHAPED
+from fusetty.testing.marker import CLOCKS, OPTIONS, SHAPED, check_clock
 from fusetty.testing.reporter import Reporter
 
 # pytest finds the fixtures here.
@@ -35,11 +35,14 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     about = "make every far end strict, unless it is given strict=False"
     parser.getgroup("fusetty").addoption("--fusetty-strict", action="store_true", help=about)
     parser.addini("fusetty_strict", about, type="bool", default=False)
+    about = "real, or simulated: time jumps while all are asleep, and waits for a busy machine"
+    parser.getgroup("fusetty").addoption("--fusetty-clock", choices=CLOCKS, help=about)
+    parser.addini("fusetty_clock", about, default="real")
 
 
 @pytest.hookimpl(hookwrapper=True, tryfirst=True)  # before output is captured
 def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, Any, None]:
-    if _may_want_dev(early_config, early_config.known_args_namespace):
+    if _may_want_launcher(early_config, early_config.known_args_namespace):
         from fusetty.testing import relaunch
 
         relaunch.before_conftests(early_config)
@@ -47,7 +50,7 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None
 
 
 def pytest_cmdline_main(config: pytest.Config) -> int | None:
-    if not _may_want_dev(config, config.option):
+    if not _may_want_launcher(config, config.option):
         return None
     from fusetty.testing import relaunch
 
@@ -56,15 +59,30 @@ def pytest_cmdline_main(config: pytest.Config) -> int | None:
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes(config: pytest.Config, specs: Any) -> None:
-    if _may_want_dev(config, config.option):
+    if _may_want_launcher(config, config.option):
         from fusetty.testing import relaunch
 
         relaunch.launch_workers(config, specs)
 
 
-def _may_want_dev(config: pytest.Config, options: object) -> bool:
+def _may_want_launcher(config: pytest.Config, options: object) -> bool:
     asked_for = getattr(options, "fusetty_dev", False) or config.getini("fusetty_dev")
-    return bool(asked_for or "FUSETTY_DIR" in os.environ)
+    clock = getattr(options, "fusetty_clock", None) or config.getini("fusetty_clock")
+    return bool(asked_for or clock != "real" or "FUSETTY_DIR" in os.environ)
+
+
+def _is_clock_simulated() -> bool:
+    """Asking costs some imports, and only a traced process need ask."""
+    with contextlib.suppress(OSError), open("/proc/self/status", "rb") as status:
+        if b"TracerPid:\t0" not in status.read():
+            from fusetty.host.clock import is_simulated
+
+            return is_simulated()
+    return False
+
+
+def pytest_runtest_setup(item: pytest.Item) -> None:
+    check_clock(item)
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -72,6 +90,10 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", f"fusetty({options}): how serial_pair and serial_port are made"
     )
+    if _is_clock_simulated():
+        from fusetty.testing.clock import RealTimes
+
+        config.pluginmanager.register(RealTimes(config))
     reporter = Reporter()
     config.pluginmanager.register(reporter)
     config.pluginmanager.register(Exploring(reporter))
