@@ -9,6 +9,7 @@ from typing import NamedTuple
 from fusetty.model import abi
 from fusetty.traces.discards import merged
 from fusetty.traces.event import Event
+from fusetty.traces.losses import merged_losses
 from fusetty.traces.message import Message
 from fusetty.traces.show import describe, row
 
@@ -108,7 +109,9 @@ class Dialogue:
             for message, _ in self._open.values():
                 message.interrupted = True
         details = describe(event)
-        if self._note and (total := merged(self._noted, event)):
+        if self._note and (
+            total := merged(self._noted, event) or merged_losses(self._noted, event)
+        ):
             self._noted, self._note.details = total, describe(total)
         elif self._note and (self._note.name, self._note.details) == (name, details):
             self._note.repeats += 1
