@@ -128,6 +128,10 @@ class Discipline:
         self._editor.disturbed = True
         return self._raw_output and not self._echo.size
 
+    def whole_lines(self, data: bytes, room: int) -> bytes | None:
+        """A short cut for the commonest write. None if it has to go through process_output()."""
+        return None if self._echo.size or self.discarding else self._output.whole_lines(data, room)
+
     def process_output(self, data: bytes, room: int) -> tuple[int, list[Piece]]:
         """How much of `data` fits in `room` bytes, and what it becomes."""
         pieces: list[Piece] = []
