@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fusetty.host.clock import MARK
 from fusetty.host.ptrace import SystemCall
 from fusetty.run.calls import files
 from fusetty.run.calls.syscalls import NAMES
@@ -39,6 +40,18 @@ FRAGILE_WAITS: dict[str, tuple[Argument, ...]] = {
     **dict.fromkeys([*_TIMESPEC, "semop"], ()),
     "io_uring_enter": (Argument(3, _IORING_GETEVENTS, mask=_IORING_GETEVENTS),),
 }
+# For each, an argument whose upper half the kernel ignores. With a mark there it is not watched.
+SPARE_HALF = {
+    **dict.fromkeys(FRAGILE_WAITS.keys() - {"io_pgetevents"}, 0),
+    **{"rt_sigtimedwait": 4, "io_getevents": 5},
+}
+
+
+def tests_for_listener(name: str) -> tuple[Argument, ...]:
+    """When the listener is to get one of the fragile waits."""
+    if name not in SPARE_HALF:
+        return FRAGILE_WAITS[name]
+    return *FRAGILE_WAITS[name], Argument(SPARE_HALF[name], MARK, equal=False, upper=True)
 
 
 class Deadline(NamedTuple):

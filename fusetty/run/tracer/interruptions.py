@@ -3,15 +3,23 @@
 import errno
 
 from fusetty.host import ptrace
-from fusetty.host.ptrace import ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, Stop
+from fusetty.host.clock import MARK
+from fusetty.host.ptrace import ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, Stop, SystemCall
 from fusetty.run.calls import files
 from fusetty.run.calls.syscalls import NAMES
 from fusetty.run.calls.watches import Caller, Watches
 from fusetty.run.loop import Loop
-from fusetty.run.tracer import transfers
-from fusetty.run.tracer.deadlines import FRAGILE_WAITS, Deadline, deadline_of, enforced
-from fusetty.run.tracer.registers import Registers, call_stop
-from fusetty.run.tracer.tracee import INTERRUPTED, Script, Tracee, leave_alone, without_signal
+from fusetty.run.tracer import registers, transfers
+from fusetty.run.tracer.deadlines import FRAGILE_WAITS, SPARE_HALF, Deadline, deadline_of, enforced
+from fusetty.run.tracer.registers import IS_X86, Registers, call_stop
+from fusetty.run.tracer.tracee import (
+    INTERRUPTED,
+    Script,
+    Tracee,
+    leave_alone,
+    until_call_stop,
+    without_signal,
+)
 
 _ON_A_DESCRIPTOR = ("read", "write", "readv", "writev", "preadv2", "pwritev2", "sendfile")
 
@@ -24,6 +32,14 @@ def is_on_node(thread: int, number: int, arguments: tuple[int, ...]) -> bool:
         return False
 
 
+def result_if_not_begun(number: int) -> int:
+    """For a watched call that a signal has taken back from the listener.
+
+    To most, that is a signal which came just before. A wait has to end, or the signal is missed.
+    """
+    return -ERESTARTNOHAND if NAMES.get(number) in FRAGILE_WAITS else -ERESTARTNOINTR
+
+
 def mend(tracee: Tracee, stop: Stop, watches: Watches, loop: Loop) -> Script:
     """At the stop for a signal, for job control, or for an interrupt of ours."""
     thread, in_node_call, tracee.in_node_call = tracee.thread, tracee.in_node_call, False
@@ -32,8 +48,10 @@ def mend(tracee: Tracee, stop: Stop, watches: Watches, loop: Loop) -> Script:
         return (yield from _finish_transfer(tracee, stop, loop))
     name = NAMES.get(call.number)
     if call.result == -ERESTARTSYS and watches.find(call.number, call.arguments):
-        # The listener had yet to take it, so this is a signal that came just before the call.
-        later = ptrace.set_result(stop, call, -ERESTARTNOINTR)
+        # The listener had yet to take it, so the call has not begun.
+        if IS_X86 and name in SPARE_HALF:
+            return (yield from _begin_wait(tracee, stop, call))
+        later = ptrace.set_result(stop, call, result_if_not_begun(call.number))
         return stop if later is stop else (yield from leave_alone(tracee, later))
     in_node_call &= name not in FRAGILE_WAITS  # the server's word can come after its call has ended
     if call.result == -errno.EINTR and (in_node_call or is_on_node(thread, *call[:2])):
@@ -45,6 +63,34 @@ def mend(tracee: Tracee, stop: Stop, watches: Watches, loop: Loop) -> Script:
             with enforced(deadline, tracee, loop):
                 stop = yield from _wait_on(tracee, stop, deadline)
         return (yield from leave_alone(tracee, stop))
+    return stop
+
+
+def _begin_wait(tracee: Tracee, stop: Stop, call: SystemCall) -> Script:
+    """Have the kernel make a wait with the signal pending, unseen by the listener.
+
+    Only the kernel can tell whether it gives EINTR, has a result at once, or masks that signal.
+    """
+    thread, name = tracee.thread, NAMES[call.number]
+    registers.set_result(thread, -ERESTARTNOINTR)
+    while not (stop.signal and tracee.has_handler(stop.signal)):
+        stop = yield stop
+        if stop.at_call or tracee.on_release or not tracee.interrupted_call():
+            return stop
+    signalled, details, place = stop, registers.signal_details(thread), SPARE_HALF[name]
+    with registers.signals_blocked(thread):
+        yield from until_call_stop(without_signal(stop))
+    registers.set_argument(thread, place, MARK << 32 | call.arguments[place] & 0xFFFFFFFF)
+    stop = yield signalled  # at a call's entry, this sends the signal anew
+    registers.set_argument(thread, place, call.arguments[place])
+    if name == "rt_sigtimedwait" and call_stop(thread).value == signalled.signal:
+        if address := call.arguments[1]:
+            Caller(thread, ()).write(address, details)
+        return stop
+    while not (stop := (yield stop)).at_call:
+        if stop.signal == signalled.signal:
+            registers.set_signal_details(thread, details)
+            break
     return stop
 
 

@@ -13,6 +13,7 @@ from fusetty.host.ptrace import SystemCall
 _GETREGSET, _SETREGSET, _GETSIGMASK, _SETSIGMASK = 0x4204, 0x4205, 0x420A, 0x420B
 _GET_SYSCALL_INFO, _ENTRY, _INFO = 0x420E, 1, struct.Struct("B3xI16xq6Q")
 _GENERAL, _ARM_CALL_NUMBER = 1, 0x404  # register sets
+_GETSIGINFO, _SETSIGINFO, _SIGINFO_SIZE = 0x4202, 0x4203, 128
 _POKEUSER, _RED_ZONE = 6, 128
 
 IS_X86 = os.uname().machine == "x86_64"
@@ -65,6 +66,19 @@ def set_argument(thread: int, index: int, value: int) -> None:
 def set_result(thread: int, result: int) -> None:
     """On x86-64, at a call's exit or at a signal's stop after it."""
     ptrace.request(_POKEUSER, thread, 8 * _AT.result, result)
+
+
+def signal_details(thread: int) -> bytes:
+    """The siginfo of the signal at which the thread is stopped."""
+    raw = ctypes.create_string_buffer(_SIGINFO_SIZE)
+    ptrace.request(_GETSIGINFO, thread, 0, ctypes.addressof(raw))
+    return raw.raw
+
+
+def set_signal_details(thread: int, details: bytes) -> None:
+    """Replace that siginfo."""
+    raw = ctypes.create_string_buffer(details, _SIGINFO_SIZE)
+    ptrace.request(_SETSIGINFO, thread, 0, ctypes.addressof(raw))
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from fusetty.run.calls.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls.watches import Argument, Outcome, Request, Watch, Watches
 from fusetty.run.loop import Loop
 from fusetty.run.tracer import stopped_calls
-from fusetty.run.tracer.deadlines import FRAGILE_WAITS
+from fusetty.run.tracer.deadlines import FRAGILE_WAITS, tests_for_listener
 from fusetty.run.tracer.guide import Guide
 from fusetty.run.tracer.interruptions import mend
 from fusetty.run.tracer.registers import CallStop, call_stop
@@ -48,8 +48,8 @@ class Tracer:
     def own_watches(self) -> list[Watch]:
         """What we must see so that a wait which we restart keeps its deadline."""
         found = [
-            Watch(name, partial(self._note_wait, name), tests)
-            for name, tests in FRAGILE_WAITS.items()
+            Watch(name, partial(self._note_wait, name), tests_for_listener(name))
+            for name in FRAGILE_WAITS
             if not any(name in guide.stops_at for guide in self.guides)
         ]
         for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
