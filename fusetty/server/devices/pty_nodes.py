@@ -12,7 +12,7 @@ from fusetty.engine.calls import Call, Opening
 from fusetty.errors import refusal
 from fusetty.host import processes
 from fusetty.model import device_numbers
-from fusetty.server.devices.nodes import Directory, StreamNode
+from fusetty.server.devices.nodes import Directory, Link, StreamNode
 from fusetty.tty.pty import Master
 from fusetty.tty.sessions import Sessions
 
@@ -84,6 +84,14 @@ def way_to_controlling_terminal(pid: int) -> str:
     """Where /dev/tty leads under `fusetty run`, which keeps the host's in /dev/.host."""
     process = processes.describe(pid)
     return "/dev/.host/tty" if process and process.kernel_terminal else "tty"
+
+
+def for_other_users(root: Directory) -> Directory:
+    """What /dev/ptmx and /dev/tty need. A launcher binds it where only root can enter the mount."""
+    directory = Directory(0o755, permanent=True)
+    directory.children = {name: root.children[name] for name in ("ptmx", "tty", ".tty")}
+    directory.children["pts"] = Link(lambda pid: "/dev/pts")
+    return directory
 
 
 class ControllingTerminal:
