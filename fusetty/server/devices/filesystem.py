@@ -20,6 +20,7 @@ from fusetty.server.devices.pty_nodes import (
     BsdSlave,
     ControllingTerminal,
     Multiplexer,
+    for_other_users,
     way_to_controlling_terminal,
 )
 from fusetty.server.devices.serial_port import SerialPort
@@ -126,6 +127,7 @@ class Filesystem:
         nodes["ptmx"] = StreamNode(
             Multiplexer(self._make_pty, pts, 0o620), ptmx_mode, device_numbers.PTMX, per_open=True
         )
+        nodes[".for-others"] = for_other_users(self.root)
         for number, name in enumerate(BSD_PTYS):
             master = BsdMaster(self._make_pty, device_numbers.bsd_slave(number))
             nodes[f"pty{name}"] = StreamNode(master, mode, device_numbers.bsd_master(number))
