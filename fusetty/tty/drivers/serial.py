@@ -92,7 +92,6 @@ class SerialDriver(Driver):
     def plug(self) -> None:
         self._power_on()
         self.uart.rx_fifo.discard()
-        self._listen()
         if self.adapter.usb:  # it is a new device
             self.counts.clear()
 
