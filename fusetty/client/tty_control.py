@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from fusetty.model import abi
+from fusetty.model.adapters.serial_info import SERIAL_STRUCT, SerialInfo
 from fusetty.model.settings import INT, TERMIOS2, Settings
 
 _LACKING = (errno.ENOTTY, errno.EINVAL, errno.EOPNOTSUPP)
@@ -57,7 +58,11 @@ class TtyControl:
         if self.unsent():
             return False
         with if_it_can():
-            return bool(self.get_int(abi.TIOCSERGETLSR) & termios.TIOCSER_TEMT)
+            # Only a UART has a type. A USB driver's answer may date from before the write.
+            if SerialInfo(
+                *SERIAL_STRUCT.unpack(self.get(abi.TIOCGSERIAL, SERIAL_STRUCT.size))
+            ).type:
+                return bool(self.get_int(abi.TIOCSERGETLSR) & termios.TIOCSER_TEMT)
         if self._drained != written and not (self._drainer and self._drainer.is_alive()):
             arguments = os.dup(self.fd), written
             self._drainer = threading.Thread(target=self._drain, args=arguments, daemon=True)
@@ -69,6 +74,11 @@ class TtyControl:
             bits = self.get_int(abi.TIOCMGET)
             return {name: bool(bits & bit) for name, bit in abi.INPUT_LINES.items()}
         return {}
+
+    def count_lines(self) -> None:
+        """Have a 16550 of ours count its lines' changes, which it does not do unasked."""
+        with if_it_can():
+            fcntl.ioctl(self.fd, abi.COUNT_LINES)
 
     def counts(self) -> Counter[str]:
         with if_it_can():

@@ -11,6 +11,7 @@ import pytest
 import serial
 
 import fusetty
+from fusetty.client.tty_control import TtyControl
 from tests.mounted.tools import run
 
 LINES = b"".join(b"%049d\n" % number for number in range(400))
@@ -98,3 +99,8 @@ def test_a_board_may_keep_its_banner_for_the_open(dev):
     port.send(b"ready\n")
     with open(port.path, "rb", buffering=0) as line:
         assert line.read(6) == b"ready\n"
+
+
+def test_our_own_tools_do_not_take_ftdis_stale_word_that_all_was_sent(dev):
+    with serial.Serial(dev.add_port(adapter="ftdi").path, 300) as line:
+        assert not TtyControl(line.fileno()).has_sent(line.write(bytes(100)))

@@ -68,7 +68,7 @@ class SerialDriver(Driver):
             self._set_b0_lines(False)
 
     def shut_down(self) -> None:
-        self._started = self.counts.is_open = False
+        self._started = self.counts.is_open = self.counts.is_watched = False
         self.uart.set_break(False)
         if self.adapter.close_purges_chip:
             self._transmitter.discard()

@@ -15,7 +15,7 @@ class Counts:
     def __init__(self, uart: Uart, adapter: Adapter) -> None:
         self._uart, self._adapter = uart, adapter
         self._sees_errors = self._needs_lines = True
-        self.is_open = False
+        self.is_open = self.is_watched = False
         uart.rx_fifo.report_errors, uart.rx_fifo.on_overrun = self._errors_came, self.overrun_came
         self.clear()
 
@@ -54,7 +54,7 @@ class Counts:
                 return set()
             names, self._unseen = self._unseen, set()
         elif kind is not Lines.ALWAYS and not (
-            self.is_open and (self._needs_lines or kind is Lines.WHILE_OPEN)
+            self.is_open and (self._needs_lines or self.is_watched or kind is Lines.WHILE_OPEN)
         ):
             return set()
         for name in names:

@@ -64,6 +64,12 @@ def wait_for_lines(request: Request) -> Steps[None]:
         raise
 
 
+@ioctl(abi.COUNT_LINES, only=_is_serial)
+def count_lines(request: Request) -> None:
+    """For our own servers: count the lines until the last close, as if a TIOCMIWAIT waited."""
+    _driver(request).counts.is_watched = True
+
+
 @ioctl(abi.TIOCGICOUNT, gives=abi.ICOUNT.size, only=_has(abi.TIOCGICOUNT))
 def get_counts(request: Request) -> bytes:
     return abi.ICOUNT.pack(
