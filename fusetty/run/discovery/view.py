@@ -122,10 +122,11 @@ def _aliases(job: Job, devices: dict[str, str]) -> dict[str, Path]:
             raise Error(f"an alias at /dev/{name} would mix up masters and slaves; use --ptys")
         if any(other.startswith(f"{name}/") for other in aliases):
             raise Error(f"/dev/{name} cannot be both an alias and a directory; rename one")
-        if first in devices and node != directory / devices[first]:
-            raise Error(f"/dev/{first} is the adapter of {devices[first]}; choose another alias")
-        if first in devices:
-            del aliases[name]
+        for taken, port in devices.items():
+            if (name, node) == (taken, directory / port):
+                del aliases[name]
+            elif f"{name}/".startswith(f"{taken}/") or taken.startswith(f"{name}/"):
+                raise Error(f"/dev/{taken} is the adapter of {port}; choose another alias")
     return aliases
 
 
