@@ -51,8 +51,9 @@ def as_nobody():
     prefix = ["unshare", "-m", "sh", "-c", "\n".join(setup), "-"]
     environment = {"PATH": f"{Path(sys.executable).parent}:/usr/bin:/bin"}
 
-    def run_script(script, *arguments, uid=65534):
-        user = ["setpriv", f"--reuid={uid}", f"--regid={uid}", "--clear-groups"]
+    def run_script(script, *arguments, uid=65534, groups=()):
+        others = f"--groups={','.join(map(str, groups))}" if groups else "--clear-groups"
+        user = ["setpriv", f"--reuid={uid}", f"--regid={uid}", others]
         return output(*prefix, *user, "sh", "-ec", script, "-", *arguments, env=environment)
 
     yield run_script
