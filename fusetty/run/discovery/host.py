@@ -7,7 +7,6 @@ import select
 import socket
 import stat
 import threading
-from pathlib import Path
 
 from fusetty.run.discovery import namespace, uevents
 from fusetty.run.discovery.cover import Cover
@@ -16,6 +15,7 @@ from fusetty.run.discovery.device import CONTROLLER
 _USB_SERIAL_MAJORS = (166, 188)
 # A port, or its number as udev and sysfs spell it. Makers' drivers have names such as ttyCH343USB0.
 _USB_SERIAL = re.compile(r"tty\w*(USB|ACM)\d+|c?(166|188):\d+")
+_FIRST_USER_NAMESPACE = 0xEFFFFFFD  # its inode, which the kernel fixes
 _ENTRIES_CHANGE = 0x3C0  # IN_CREATE, IN_DELETE and IN_MOVE
 
 
@@ -103,5 +103,5 @@ class Host:
 
 def _is_broadcast(properties: dict[str, str]) -> bool:
     """The kernel sends all but a network's events to each network namespace that root has made."""
-    is_first = Path("/proc/self/uid_map").read_text().split() == ["0", "0", "4294967295"]
+    is_first = os.stat("/proc/self/ns/user").st_ino == _FIRST_USER_NAMESPACE
     return is_first and "/net/" not in properties["DEVPATH"]

@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from fusetty.model.adapters import ADAPTERS
-from fusetty.run.calls import credentials
 from fusetty.run.calls.watches import Watch
 from fusetty.run.discovery import calls, driver_files, namespace
 from fusetty.run.discovery.adapters import Adapters, Key
@@ -33,8 +32,7 @@ class Machine:
         with_adapters: bool,
         more_covers: Callable[[Dev], list[Cover]] = lambda dev: [],
     ) -> None:
-        self._true_groups = os.getgroups()
-        self.has_user_namespace = namespace.enter()
+        namespace.enter()
         self._lock, self._showing = threading.RLock(), threading.Lock()
         self._ptys_of = ptys_of
         self._dev = Dev(ptys_of, tty_of)
@@ -56,8 +54,7 @@ class Machine:
 
     def watches(self) -> list[Watch]:
         """The command's system calls that have to be answered in these namespaces."""
-        for_udev = calls.watches(self.network) if self.network else []
-        return [*credentials.watches(self._true_groups), *for_udev]
+        return calls.watches(self.network) if self.network else []
 
     def take(self, stream: Stream) -> None:
         """Show the ports that the mount has now."""
