@@ -46,8 +46,11 @@ class Service:
     def do_mount(self, directory: str, allow_other: bool) -> Answer:
         return Answer(mounts.mount(Path(directory), allow_other))
 
-    def do_unmount(self, directory: str) -> Answer:
-        mounts.unmount(Path(directory))
+    def do_unmount(self, directory: str) -> Answer | None:
+        try:
+            mounts.unmount(Path(directory))
+        except Error:
+            return None  # it was mounted outside our user namespace, as a private mount is
         return Answer()
 
     def do_show(self, directory: str) -> Answer | None:
