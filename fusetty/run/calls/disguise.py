@@ -23,6 +23,7 @@ _STATX = struct.Struct("=28sH98s2I120s")  # cut into: _, mode, _, rdev as major 
 _STATX_SIZE_AT = 40
 _IDENTITY = struct.Struct("=Q88xQ8xQ")  # of struct stat: dev, and mtime's and ctime's nanoseconds
 _DELETED = b" (deleted)"
+RESULT_POSITIONS = {"fstat": 1, "stat": 1, "lstat": 1, "newfstatat": 2, "statx": 4}
 
 
 def watches() -> list[Watch]:
@@ -43,13 +44,18 @@ def watches() -> list[Watch]:
     ]
 
 
-def mend_result(thread: int, address: int) -> None:
-    """In a thread that is stopped just after its fstatat."""
-    caller, layout = Caller(thread, ()), this_architecture().stat_layout
+def mend_result(thread: int, address: int, is_statx: bool = False) -> None:
+    """In a thread that is stopped just after a call of the stat family."""
+    caller, layout = Caller(thread, ()), _STATX if is_statx else this_architecture().stat_layout
     with contextlib.suppress(OSError):  # the call has failed for that address too
         raw = caller.read(address, layout.size)
-        if (rdev := mounts.stream_rdev(*_IDENTITY.unpack_from(raw))) is not None:
-            caller.write(address, _disguised(with_owner(raw, rdev), layout, [rdev]))
+        if is_statx:
+            rdev = files.from_statx(raw).node
+        else:
+            rdev = mounts.stream_rdev(*_IDENTITY.unpack_from(raw))
+        if rdev is not None:
+            numbers = [os.major(rdev), os.minor(rdev)] if is_statx else [rdev]
+            caller.write(address, _disguised(with_owner(raw, rdev, is_statx), layout, numbers))
 
 
 def _fstat(request: Request) -> Later | None:

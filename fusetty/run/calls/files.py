@@ -10,12 +10,13 @@ import errno
 import os
 import struct
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 from fusetty.errors import refusal
 from fusetty.host import mounts
 from fusetty.run.calls.syscalls import libc
-from fusetty.run.calls.watches import Answerer, Later, Request
+from fusetty.run.calls.watches import Answerer, Argument, Later, Request, Watch
 
 AT_FDCWD, AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH = -100, 0x100, 0x1000
 AT_STATX_DONT_SYNC, _BASIC_STATS = 0x4000, 0x7FF
@@ -35,6 +36,11 @@ def cached(directory: int, path: bytes = b"", flags: int = AT_EMPTY_PATH) -> Fil
     raw = _Room()
     if _statx(directory, path, flags | AT_STATX_DONT_SYNC, _BASIC_STATS, raw):
         raise refusal(ctypes.get_errno())
+    return from_statx(raw)
+
+
+def from_statx(raw: "bytes | ctypes.Array[ctypes.c_char]") -> File:
+    """What the result of a statx says."""
     mode, ctime, mtime, major, minor, dev_major, dev_minor = _STATX.unpack_from(raw)
     node = mounts.stream_rdev(os.makedev(dev_major, dev_minor), mtime, ctime)
     return File(mode, os.makedev(major, minor), node)
@@ -52,9 +58,19 @@ def is_node(thread: int, fd: int) -> bool:
     return behind(thread, fd).node is not None
 
 
+def is_on_node(request: Request) -> bool:
+    """Whether the call's first argument is a descriptor of a node."""
+    return is_node(request.thread, request.integer(0))
+
+
+def watch_on_node(call: str, answer: Answerer, *tests: Argument) -> Watch:
+    """A watch whose answer works, in a thread, on a copy of such a descriptor."""
+    return Watch(call, partial(if_on_node, answer), tests, copies=is_on_node)
+
+
 def if_on_node(answer: Answerer, request: Request) -> Later | None:
     """Answer a call whose first argument is a descriptor, if that is one of a node."""
-    return request.in_thread(answer) if is_node(request.thread, request.integer(0)) else None
+    return request.in_thread(answer) if is_on_node(request) else None
 
 
 def may_be_node(thread: int, directory: int, path: bytes, follow: bool) -> bool:

@@ -2,7 +2,6 @@
 
 import errno
 import fcntl
-from functools import partial
 
 from fusetty.model import abi
 from fusetty.model.settings import INT
@@ -12,7 +11,7 @@ from fusetty.run.calls.watches import Argument, Outcome, Request, Watch
 
 def watches() -> list[Watch]:
     """The filter picks it out by its number, so no other ioctl pays."""
-    return [Watch("ioctl", partial(files.if_on_node, _ask_server), (Argument(1, abi.FIONREAD),))]
+    return [files.watch_on_node("ioctl", _ask_server, Argument(1, abi.FIONREAD))]
 
 
 def _ask_server(request: Request) -> Outcome:

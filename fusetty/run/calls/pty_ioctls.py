@@ -5,7 +5,6 @@ import errno
 import fcntl
 import os
 import signal
-from functools import partial
 
 from fusetty.model import abi
 from fusetty.model.settings import INT
@@ -17,8 +16,8 @@ _HOSTS_PTMX = b"/dev/.host/dev/ptmx"  # where the private /dev of a user who is 
 
 def watches() -> list[Watch]:
     return [
-        Watch("ioctl", partial(files.if_on_node, _send_signal), (Argument(1, abi.TIOCSIG),)),
-        Watch("ioctl", _find_peer, (Argument(1, abi.TIOCGPTPEER),)),
+        files.watch_on_node("ioctl", _send_signal, Argument(1, abi.TIOCSIG)),
+        Watch("ioctl", _find_peer, (Argument(1, abi.TIOCGPTPEER),), copies=_is_ours_to_open),
     ]
 
 
@@ -34,12 +33,15 @@ def _send_signal(request: Request) -> Outcome:
     return 0
 
 
-def _find_peer(request: Request) -> Later | None:
+def _is_ours_to_open(request: Request) -> bool:
     """A private /dev may reach the kernel's ptmx by a detour, which ttyname must not show."""
     master = os.readlink(files.link_to(request.thread, request.integer(0)))
-    if master == _HOSTS_PTMX and request.integer(2) & os.O_NOCTTY:
-        return request.in_thread(_open_peer)
-    return files.if_on_node(_open_peer, request)
+    is_detour = master == _HOSTS_PTMX and bool(request.integer(2) & os.O_NOCTTY)
+    return is_detour or files.is_on_node(request)
+
+
+def _find_peer(request: Request) -> Later | None:
+    return request.in_thread(_open_peer) if _is_ours_to_open(request) else None
 
 
 def _open_peer(request: Request) -> Outcome:

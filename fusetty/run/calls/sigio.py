@@ -6,11 +6,11 @@ import errno
 import fcntl
 import os
 import select
+import signal
 import struct
 import termios
 import threading
 from collections.abc import Iterator
-from functools import partial
 
 from fusetty.host import processes
 from fusetty.host.memory import copy_descriptor
@@ -21,6 +21,7 @@ from fusetty.run.calls.syscalls import libc
 from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Request, Watch
 
 _F_SETOWN_EX, _F_GETOWN_EX, _OWNER = 15, 16, struct.Struct("ii")  # its kind and number
+_A_PROCESS, _A_GROUP = 1, 2
 _CLONE_FILES = 0x400
 _EVENTS = select.EPOLLIN | select.EPOLLOUT | select.EPOLLET
 _CHECK_FOR_CLOSE = 2  # seconds
@@ -40,18 +41,26 @@ class Signallers:
             Argument(1, termios.FIOASYNC),
         )
         return [
-            Watch("fcntl", partial(self._if_any, self._get_flags), (get_flags,)),
-            Watch("fcntl", partial(files.if_on_node, self._set_flags), (set_flags, with_async)),
-            Watch("fcntl", partial(self._if_any, self._set_flags), (set_flags,)),
-            Watch("ioctl", partial(files.if_on_node, self._fioasync), (fioasync,)),
+            self._watch_if_any(self._get_flags, get_flags),
+            files.watch_on_node("fcntl", self._set_flags, set_flags, with_async),
+            self._watch_if_any(self._set_flags, set_flags),
+            files.watch_on_node("ioctl", self._fioasync, fioasync),
             *(
-                Watch("fcntl", partial(self._if_any, self._note_holder), (Argument(1, command),))
+                self._watch_if_any(self._note_holder, Argument(1, command))
                 for command in (fcntl.F_SETOWN, _F_SETOWN_EX, fcntl.F_SETSIG)
             ),
         ]
 
-    def _if_any(self, answer: Answerer, request: Request) -> Later | None:
-        return files.if_on_node(answer, request) if self._all else None
+    def _watch_if_any(self, answer: Answerer, test: Argument) -> Watch:
+        """On an fcntl that is ours to answer only while some file has O_ASYNC."""
+
+        def is_ours(request: Request) -> bool:
+            return bool(self._all) and files.is_on_node(request)
+
+        def answer_if_ours(request: Request) -> Later | None:
+            return request.in_thread(answer) if is_ours(request) else None
+
+        return Watch("fcntl", answer_if_ours, (test,), copies=is_ours)
 
     def _get_flags(self, request: Request) -> Outcome:
         with files.closing(request.copy_descriptor(request.integer(0))) as file, self._lock:
@@ -62,6 +71,7 @@ class Signallers:
         with files.closing(request.copy_descriptor(fd)) as file, self._lock:
             if found := self._find(file):
                 found.holder = processes.process_of(request.thread), fd
+                found.expect(request)
 
     def _set_flags(self, request: Request) -> Outcome:
         return self._switch(request, bool(request.arguments[2] & os.O_ASYNC)) or None  # the rest
@@ -182,6 +192,16 @@ class _Signaller:
                         self._take_owner_from(file)
                 if self.wanted:
                     self._send(self._reading if events & select.EPOLLIN else self._writing)
+
+    def expect(self, request: Request) -> None:
+        """Take the owner or signal from the fcntl that sets it, in case we cannot ask the file."""
+        command, value = request.integer(1), request.integer(2)
+        if command == _F_SETOWN_EX:
+            self._owner = request.read(request.arguments[2], _OWNER.size)
+        elif command == fcntl.F_SETOWN:
+            self._owner = _OWNER.pack(_A_GROUP if value < 0 else _A_PROCESS, abs(value))
+        elif 0 <= value < signal.NSIG:
+            self._signal = value
 
     def close(self) -> None:
         self.identity.close()

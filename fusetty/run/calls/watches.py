@@ -1,5 +1,6 @@
 """Which system calls of the command come to us, and what an answer to one can do."""
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -35,6 +36,17 @@ class Descriptor(NamedTuple):
     number: int | None = None  # a free one that it is to have there, in place of the lowest
 
 
+class Copy:
+    """A descriptor that a caller has sent us. It is closed with this object."""
+
+    def __init__(self, fd: int) -> None:
+        self.fd = fd
+        os.set_inheritable(fd, False)
+
+    def __del__(self) -> None:
+        os.close(self.fd)
+
+
 class Later(Enum):
     LATER = "somebody will call Request.finish"
 
@@ -54,6 +66,7 @@ class Watch(NamedTuple):
     call: str  # its name in syscalls.py
     answer: Answerer
     tests: tuple[Argument, ...] = ()  # all must hold
+    copies: Callable[["Request"], object] | None = None  # whether it will copy the first argument
 
 
 class Watches(dict[int, list[Watch]]):
@@ -114,7 +127,13 @@ class Caller:
 class Request(Caller):
     """A watched call that waits for our answer."""
 
-    __slots__ = ()
+    __slots__ = ("copy",)
+    copy: Copy | None  # of its first argument; set only where pidfd_getfd is forbidden
+
+    def copy_descriptor(self, fd: int) -> int:
+        sent = getattr(self, "copy", None)
+        self.copy = None  # it must not outlast the answer, and put off a last close
+        return os.dup(sent.fd) if sent else super().copy_descriptor(fd)
 
     def answer_with(self, answerer: Answerer) -> None:
         outcome: Outcome | Later = None

@@ -19,7 +19,8 @@ _LARGEST = 1 << 16
 
 
 def watch() -> Watch:
-    return Watch("recvmsg", _receive, (Argument(0, _NUMBERS[0], mask=0xFFFFFFF8),))
+    on_our_numbers = (Argument(0, _NUMBERS[0], mask=0xFFFFFFF8),)
+    return Watch("recvmsg", _receive, on_our_numbers, copies=lambda _: True)
 
 
 def free_number(thread: int) -> int | None:
