@@ -26,3 +26,9 @@ def unix98_slave(number: int) -> int:
 def ideal_port(number: int) -> int:
     """A ttyS, but past any that the host or an adapter could have."""
     return os.makedev(4, 2048 + number)
+
+
+def may_be_serial(rdev: int) -> bool:
+    """False for a pty, the log and a control stream."""
+    others = (LOG, CONTROL_STREAM, bsd_master(0), bsd_slave(0), unix98_slave(0))
+    return rdev != PTMX and os.major(rdev) not in map(os.major, others)

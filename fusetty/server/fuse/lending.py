@@ -41,14 +41,10 @@ class _Question(NamedTuple):
 class Lenders:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._by_process: dict[int, _Lender] = {}
+        self.by_process: dict[int, _Lender] = {}
 
     def open(self, call: Call, opening: Opening) -> None:
-        call.finish(_Lender(self._by_process, processes.process_of(call.pid), self._clock))
-
-    def count(self) -> int:
-        """How many lenders have ctl/.lender open."""
-        return len(self._by_process)
+        call.finish(_Lender(self.by_process, processes.process_of(call.pid), self._clock))
 
     def ask(self, kind: str, pid: int, hear: Hearer) -> None:
         """Ask the nearest lender above the thread."""
@@ -74,8 +70,8 @@ class Lenders:
         hear(None)
 
     def _above(self, pid: int) -> Iterator["_Lender"]:
-        ancestors = processes.ancestors(pid) if self._by_process else ()
-        return filter(None, map(self._by_process.get, ancestors))
+        ancestors = processes.ancestors(pid) if self.by_process else ()
+        return filter(None, map(self.by_process.get, ancestors))
 
 
 class _Lender(Handle):

@@ -8,9 +8,10 @@ from functools import partial
 from os import O_APPEND
 from pathlib import Path
 
-from fusetty.engine.calls import READABLE, WRITABLE, Opening
+from fusetty.engine.calls import READABLE, WRITABLE, Opening, nothing
 from fusetty.engine.clock import Clock
 from fusetty.host import processes
+from fusetty.model import abi
 from fusetty.server.devices.nodes import Directory
 from fusetty.server.fuse import protocol as p
 from fusetty.server.fuse.callers import Callers
@@ -25,6 +26,7 @@ from fusetty.server.fuse.channel import (
     ignore_if_gone,
 )
 from fusetty.server.fuse.closes import Closes
+from fusetty.server.fuse.drains import Drains, SerialWriteCall, is_serial
 from fusetty.server.fuse.files import File, Files
 from fusetty.server.fuse.fionread import Fionread
 from fusetty.server.fuse.ioctl import Ioctls
@@ -55,6 +57,7 @@ class Tap:
         self.buffer, self.dirty = channel.buffer, self._files.dirty
         self.restarts, self._closes = Restarts(channel, self.lenders), Closes(clock)
         self._ioctls = Ioctls(self.lenders, self.restarts)
+        self._drains, self._lending = Drains(self.restarts, clock), self.lenders.by_process
         self._callers = callers = Callers(self.lenders, self.restarts, clock)
         self.names = names = Names(channel, self._files, callers, directory, root, clock)
         self._rewinder, self._inodes = names.rewinder, names.inodes
@@ -86,7 +89,12 @@ class Tap:
             if opcode == WRITE:
                 self.is_streaming = number == self._last_written
                 self._last_written, self._last_writer = number, pid
-                if flags & O_APPEND:
+                if self._lending and is_serial(file):  # a launcher is always a lender
+                    call = SerialWriteCall(self.channel, unique, pid, flags)
+                    call.file, call.tell_launcher = file, self._drains.tell_launcher
+                    outgrow = partial(self._outgrow, file.fionread, offset)
+                    call.before_reply = outgrow if flags & O_APPEND else nothing
+                elif flags & O_APPEND:
                     call = AppendCall(self.channel, unique, pid, flags)
                     call.outgrow = partial(self._outgrow, file.fionread, offset)
                 else:
@@ -139,7 +147,7 @@ class Tap:
                 ignore_if_gone(error)
 
     def has_clients(self) -> bool:
-        return len(self._files) > self.lenders.count()
+        return len(self._files) > len(self._lending)
 
     def _handle_other(self, opcode: int, unique: int, inode: int, pid: int, length: int) -> None:
         handler = self._handlers.get(opcode)
@@ -197,6 +205,8 @@ class Tap:
         if not file:
             call.fail(errno.ENOTTY)
             return True
+        if command == abi.AWAIT_DRAIN:
+            return self._start(call, partial(self._drains.before_close, call, file, bool(value)))
         data = self.buffer[HEADER_SIZE + p.IOCTL_IN.size :][:size].tobytes()
         compat = flags & p.IOCTL_COMPAT
         return self._start(
