@@ -5,7 +5,8 @@ import errno
 import os
 import select
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from fusetty.errors import Error
 from fusetty.host.clock import is_simulated
@@ -17,8 +18,12 @@ from fusetty.run.clock.simulated import SimulatedClock
 from fusetty.run.job import OUR_FAILURE, complain
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.debuggers import Debuggers
+from fusetty.run.tracer.errands import Errands
+from fusetty.run.tracer.last_close import LastCloses
+from fusetty.run.tracer.passing import SentCopies, can_copy_descriptors
 from fusetty.run.tracer.requests import Requests
 from fusetty.run.tracer.threads import Tracer
+from fusetty.run.tracer.undumpable import Undumpables
 
 
 class Interception:
@@ -34,19 +39,21 @@ class Interception:
         # A launcher above us that simulates the clock must keep the command, and does our work.
         self._clock, self._leaves_command = clock, is_simulated()
         tracer.guides += [clock] if clock else []
-        self._watches = tracer.watches = Watches(
-            self._architecture,
-            [
-                *(clock.watches() if clock else ()),
-                *disguise.watches(),
-                *fionread.watches(),
-                *pty_ioctls.watches(),
-                *Signallers().watches(),
-                *tracer.own_watches(),
-                *Debuggers(tracer, loop).watches(),
-                *more,
-            ],
-        )
+        self._errands = Errands(tracer.tracees)
+        self._undumpables = Undumpables(self._errands)
+        self._closes = LastCloses(tracer, self._errands, loop)
+        tracer.guides.append(self._closes)
+        watches = [
+            *(clock.watches() if clock else ()),
+            *disguise.watches(),
+            *fionread.watches(),
+            *pty_ioctls.watches(),
+            *Signallers().watches(),
+            *tracer.own_watches(),
+            *Debuggers(tracer, loop).watches(),
+            *more,
+        ]
+        self._watches = tracer.watches = Watches(self._architecture, self._with_errands(watches))
         self.listener: seccomp.Listener | None = None
         self._ours, self._theirs = socket.socketpair()
 
@@ -89,7 +96,8 @@ class Interception:
                 f"cannot trace the command ({error.strerror}), so a signal can make its calls fail "
                 "with EINTR; allow ptrace, or put a debugger after the --"
             )
-        Requests(self._tracer, self._loop)
+        self._errands.note_filters(command, to_come=bool(self._clock))
+        Requests(self._tracer, self._loop, self._undumpables, self._closes)
 
     def let_go(self) -> None:
         with self._ours, contextlib.suppress(OSError):
@@ -98,6 +106,17 @@ class Interception:
     def is_over(self) -> bool:
         """Whether all that descend from the command are gone."""
         return self.listener.is_unused() if self.listener else not self._tracer.tracees
+
+    def _with_errands(self, watches: list[Watch]) -> Iterator[Watch]:
+        """Where the host keeps us from a thread's memory or descriptors, the thread helps."""
+        copies = None if can_copy_descriptors() else SentCopies(self._errands, self._loop)
+        for watch in watches:
+            if watch.call in disguise.RESULT_POSITIONS:
+                yield watch._replace(answer=partial(self._undumpables.answer_stat, watch))
+            elif copies and watch.copies:
+                yield watch._replace(answer=partial(copies.answer, watch))
+            else:
+                yield watch
 
     def _listen(self, events: int) -> None:
         assert self.listener

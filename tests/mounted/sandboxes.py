@@ -7,7 +7,7 @@ import sys
 _NUMBERS = {
     "x86_64": {"process_vm": (310, 311), "seccomp": (317,), "unshare": (272,), "ptrace": (101,)},
     "aarch64": {"process_vm": (270, 271), "seccomp": (277,), "unshare": (97,), "ptrace": (117,)},
-}[os.uname().machine]
+}[os.uname().machine] | {"pidfd_getfd": (438,)}
 
 _FORBID = f"""
 import ctypes, os, struct, sys

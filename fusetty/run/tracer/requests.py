@@ -1,7 +1,9 @@
-"""What other processes ask about a thread that we trace. We answer by closing the connection.
+"""What other processes ask about a thread that we trace. We hang up when we have acted.
 
 "interrupt TID", from a server: a signal has woken this thread; may I end its call?
 "stat TID", from a server: I am about to tell this thread that a node in /dev is a regular file.
+"memory TID", from a server: nobody may reach its memory. We say "restart" if that will help.
+"backlog TID", from a server: until I hang up, a port has output queued. We say "watching".
 "release TID", from another `fusetty run`: a debugger below me wants this thread.
 """
 
@@ -13,9 +15,11 @@ from functools import partial
 from fusetty.host import launcher, processes, sockets
 from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.loop import Loop
+from fusetty.run.tracer.last_close import LastCloses
 from fusetty.run.tracer.registers import IS_X86
 from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.tracee import Tracee
+from fusetty.run.tracer.undumpable import Undumpables
 
 _RECHECK = 0.01  # seconds. A thread that FUSE has interrupted once reports no further signal.
 
@@ -23,11 +27,16 @@ _RECHECK = 0.01  # seconds. A thread that FUSE has interrupted once reports no f
 class Requests:
     """Listens on the launcher's tracer socket, in the supervisor's loop."""
 
-    def __init__(self, tracer: Tracer, loop: Loop) -> None:
-        self._tracer, self._loop = tracer, loop
+    def __init__(
+        self, tracer: Tracer, loop: Loop, undumpables: Undumpables, closes: LastCloses
+    ) -> None:
+        self._tracer, self._loop, self._undumpables = tracer, loop, undumpables
+        self._closes = closes
         self._verbs: dict[bytes, Callable[[socket.socket, Tracee], object]] = {
             b"interrupt": self._end_call,
             b"stat": self._expect_stat,
+            b"memory": self._open_memory,
+            b"backlog": self._watch_closes,
             b"release": self._release,
         }
         self._socket = sockets.listen(launcher.TRACER)
@@ -49,6 +58,21 @@ class Requests:
 
     def _release(self, asker: socket.socket, tracee: Tracee) -> None:
         self._tracer.release(tracee, partial(self._close, asker))
+
+    def _watch_closes(self, asker: socket.socket, _writer: Tracee) -> None:
+        def end(_events: int) -> None:
+            self._closes.end_backlog()
+            self._close(asker)
+
+        self._closes.begin_backlog()
+        self._loop.add_reader(asker.fileno(), end)
+        with contextlib.suppress(OSError):
+            asker.send(b"watching")
+
+    def _open_memory(self, asker: socket.socket, tracee: Tracee) -> None:
+        if self._undumpables.prepare_restart(tracee):
+            asker.send(b"restart")
+        self._close(asker)
 
     def _expect_stat(self, asker: socket.socket, tracee: Tracee) -> None:
         call = processes.await_call(tracee.thread)
