@@ -36,10 +36,13 @@ class Output:
         self._waiting: deque[tuple[Call, bytes]] = deque()
         self._sent = 0  # of the oldest call
         self._refusing = False
+        self.has_written = False  # since the last input, for which Input clears it
         self._echo_waits_for_room = False
         self.queued, self.is_empty = self._delays.queued, self._delays.drained
 
     def write(self, call: Call, data: bytes) -> None:
+        """Answer the call once all of `data` is queued, or as much as it will wait for."""
+        self.has_written = True
         if not self._waiting:
             sent = self._push(data)
             if sent == len(data):
@@ -92,11 +95,16 @@ class Output:
 
     def _push(self, data: bytes) -> int:
         """Send as much as there is room for, and say how much that was."""
-        discipline, delays = self._discipline, self._delays
+        discipline, delays, driver = self._discipline, self._delays, self._driver
         if self._refusing:
             return 0
-        if discipline.begin_write() and not delays.is_holding:
-            return self._driver.write(data)  # there is nothing to process, echo or wait for
+        is_raw = discipline.begin_write()
+        if not delays.is_holding:
+            if is_raw:
+                return driver.write(data)  # there is nothing to process, echo or wait for
+            if len(data) <= _SLICE and (lines := discipline.whole_lines(data, driver.room())):
+                driver.write(lines)
+                return len(data)
         self.send_echo()
         taken, pieces = discipline.process_output(data[:_SLICE], delays.room())
         self._work.credit -= len(pieces)
