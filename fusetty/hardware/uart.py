@@ -209,7 +209,12 @@ class Uart:
         return not self.rx_fifo.is_noisy and any(each.is_flowing() for each in self._receivers)
 
     def _inputs(self) -> dict[str, bool]:
-        return self.loopback.inputs(self.wanted) if self.loopback else self.driven | self.forced
+        levels = self.loopback.inputs(self.wanted) if self.loopback else self.driven | self.forced
+        return self._on_pins(levels)
+
+    def _on_pins(self, levels: dict[str, bool]) -> dict[str, bool]:
+        missing = self.chip.lacks_pins
+        return levels | {name: False for name in missing if name in levels} if missing else levels
 
     def _drive_outputs(self) -> None:
         levels = self.wanted | {"rts": self.wanted["rts"] and not self.pulls_rts_low}
@@ -221,7 +226,7 @@ class Uart:
             levels["rts"] = bool(
                 flags & (abi.SER_RS485_RTS_AFTER_SEND if idle else abi.SER_RS485_RTS_ON_SEND)
             )
-        changed = self._change(levels)
+        changed = self._change(self._on_pins(levels))
         ends = [(far, pin, levels[name]) for name in changed for far, pin in self.wired_to[name]]
         for far, pin, level in ends:
             far.driven[pin] = level

@@ -11,6 +11,7 @@ class Chip(NamedTuple):
     """Sizes are in bytes."""
 
     has_wire: bool = True  # If not, nothing takes time or garbles, and a full buffer pushes back.
+    lacks_pins: tuple[str, ...] = ()  # Such an input is always low, and an output goes nowhere.
 
     # Sending
     tx_queue: int = 4096  # What the driver holds. The default is Linux's UART_XMIT_SIZE.

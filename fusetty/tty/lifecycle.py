@@ -126,6 +126,12 @@ class Lifecycle:
         if not self.dead_descriptors:
             self._change(Event.DEAD_CLOSED)
 
+    def _pause_after_drain(self) -> None:
+        if self.terminal.close_waits and (pause := self.terminal.driver.closing_pause()):
+            self._closing_wait.after(pause)
+        else:
+            self._drained()
+
     def _drained(self) -> None:
         self._change(Event.DRAINED)
         self._after_close.check()
@@ -146,7 +152,7 @@ class Lifecycle:
             self._drained()
         else:
             self._closing_wait.after(terminal.driver.closing_wait() if terminal.close_waits else 0)
-            terminal.when_drained(self._drained)
+            terminal.when_drained(self._pause_after_drain)
 
     def _shut_down(self) -> None:
         terminal = self.terminal

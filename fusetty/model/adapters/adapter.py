@@ -33,6 +33,7 @@ class SpareBits(enum.Enum):
 
     WORK = enum.auto()
     READ_BACK = enum.auto()  # and nothing more, if they came with DTR or RTS
+    STORED = enum.auto()  # they read back, and nothing more
     IGNORED = enum.auto()
 
 
@@ -90,11 +91,14 @@ class Adapter:
     setserial: Setserial = _TAKES_ALL
     refused_sizes: tuple[int, ...] = ()  # the old size stays
     unmade_sizes: tuple[int, ...] = ()  # the driver takes them, but the chip makes 8 bits
+    smallest_size: int = abi.CS5  # a smaller one becomes this
+    fixed_cflag: int = 0  # these bits stay as they were, and the speeds too with CBAUD
     obeys_cread: bool = True
     b0_keeps_speed: bool = False  # if not, the wire then has 9600 baud
 
     # Calls
     lacks: tuple[int, ...] = ()  # ioctls that give ENOTTY
+    sends_breaks: bool = True  # if not, the calls give ENOTTY
     errors: Errors = Errors.MARKED
     uncounted: tuple[str, ...] = ()  # counters that stay at 0, and lines not to be waited for
     ring_edges: tuple[bool, ...] = (False,)  # the new levels of RI that count
@@ -105,12 +109,14 @@ class Adapter:
     flushes: bool = True  # if not, nothing that was written can be called back
     close_discards_stopped: bool = False  # the last close flushes what tcflow has stopped
     close_purges_chip: bool = False
+    unseen_fifo: int = 0  # the last close sleeps while so many bytes could leave the chip
 
     # Flow control
     obeys_tcflow: bool = True  # if not, output goes on, and STOP and START wait behind it
     xon_xoff: By = By.DRIVER
     rts_cts: By = By.DRIVER
     one_flow_control: bool = False  # CRTSCTS wins, and IXON stands for IXOFF too
+    only_usual_keys: bool = False  # IXON does nothing with IXANY, or other keys than ^Q and ^S
     reads_rts_pin: bool = False  # TIOCMGET shows it when the chip has lowered RTS
 
     # Modem lines

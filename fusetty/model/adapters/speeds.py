@@ -3,6 +3,7 @@
 import bisect
 import enum
 import errno
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from fusetty.errors import refusal
@@ -38,6 +39,7 @@ class Speeds:
     beyond: Beyond = Beyond.REFUSED
     report: Report = Report.BY_NAME
     steps: tuple[tuple[int, int], ...] = ()  # the last speed of a range, and the one it gets
+    rounding: Callable[[int], int] | None = None  # the driver works out what the chip will make
     clock: int = 0  # the chip divides this by a whole number
     divisor_bits: int = 32  # a larger divisor loses its high bits
     odd_divisors_from: int = 0  # below this the chip has only even ones
@@ -51,11 +53,15 @@ class Speeds:
             if self.beyond is Beyond.FALLS_BACK:
                 return FALLBACK
             wanted = min(max(wanted, self.lowest), self.highest)
+        if self.rounding:
+            return self.rounding(wanted)
         step = bisect.bisect_left(self.steps, (wanted, 0))
         return self.steps[step][1] if step < len(self.steps) else wanted
 
     def on_the_wire(self, speed: int) -> float:
         """The speed that the chip makes when the driver has taken this one."""
+        if self.rounding:
+            return _nearest_named(speed) or speed
         divisor = int(self.clock / speed + 0.5) % (1 << self.divisor_bits)
         if self.clock and divisor < self.odd_divisors_from:
             divisor = min(

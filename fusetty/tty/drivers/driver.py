@@ -29,6 +29,7 @@ class Driver:
     flip_limit = 64 * 1024  # input that may wait in the flip buffer
     long_reads = False  # one read may go on into that buffer
     has_wire = False
+    sends_breaks = True  # or at least takes the calls
     obeys_tcflow = True  # USB drivers have no way to stop output
     close_discards_stopped = False  # the last close drops the output that tcflow has stopped
     packet_mode = False  # TIOCPKT, which only a pty's master has
@@ -42,6 +43,10 @@ class Driver:
 
     def shut_down(self) -> None:
         """The last close is over, or the terminal has hung up."""
+
+    def closing_pause(self) -> float:
+        """Seconds for which the last close goes on after the output has drained."""
+        return 0
 
     def closing_wait(self) -> float:
         """How long the last close waits for output to drain."""

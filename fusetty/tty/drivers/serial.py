@@ -33,7 +33,7 @@ class SerialDriver(Driver):
         self.uart, self._dialect, self._initial_rs485 = uart, dialect, rs485 or Rs485()
         self._transmitter = uart.transmitter
         self.long_reads = not uart.paced
-        self.obeys_tcflow = adapter.obeys_tcflow
+        self.obeys_tcflow, self.sends_breaks = adapter.obeys_tcflow, adapter.sends_breaks
         self.close_discards_stopped = adapter.close_discards_stopped
         self._settings = dialect.serial_defaults
         self._speed = FALLBACK  # what the wire has at B0
@@ -99,6 +99,11 @@ class SerialDriver(Driver):
         special = {0: math.inf, 65535: 0.0}
         return special.get(self.info.closing_wait, self.info.closing_wait / 100)
 
+    def closing_pause(self) -> float:
+        """Linux allows ten bits for each byte, but two seconds in all at the lowest speeds."""
+        size, speed = self.adapter.unseen_fifo, self._settings.ospeed
+        return size and (max(10 * size / speed, 0.1) if speed > 1200 else 2)
+
     def accept(self, wanted: Settings) -> Settings:
         return accepted(wanted, self._settings, self.adapter, self.info)
 
@@ -152,6 +157,8 @@ class SerialDriver(Driver):
         uart = self.uart
         shows_wanted = uart.loopback or (uart.pulls_rts_low and not self.adapter.reads_rts_pin)
         lines = uart.lines | uart.wanted if shows_wanted else uart.lines
+        if "dtr" in uart.chip.lacks_pins:  # the driver says what it has asked for
+            lines = lines | {"dtr": uart.wanted["dtr"]}
         bits = sum(bit for name, bit in abi.MODEM_LINES.items() if lines[name])
         return bits | self._spare_bits | self.adapter.always_high
 
@@ -159,7 +166,7 @@ class SerialDriver(Driver):
         """Going into loopback comes first, and leaving it last, so that the pins do not blip."""
         spare, fate = self._spare_bits, self.adapter.spare_bits
         has_line = mask & (abi.TIOCM_DTR | abi.TIOCM_RTS)
-        if fate is SpareBits.WORK or (fate is SpareBits.READ_BACK and has_line):
+        if fate is not SpareBits.IGNORED and (has_line or fate is not SpareBits.READ_BACK):
             spare = (spare & ~mask | bits & mask) & sum(_SPARE_BITS)
         if spare & abi.TIOCM_LOOP:
             self._set_spare_bits(spare)

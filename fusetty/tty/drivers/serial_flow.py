@@ -24,9 +24,11 @@ class FlowControl:
         adapter, fifo, held_rts_low = self._adapter, self._uart.rx_fifo, self.holds_rts_low()
         self.obeys_cts = adapter.rts_cts is not By.NOBODY and bool(settings.cflag & abi.CRTSCTS)
         obeys, sends = settings.iflag & abi.IXON, settings.iflag & abi.IXOFF
+        self._keys = settings.cc[abi.VSTART], settings.cc[abi.VSTOP]
+        if adapter.only_usual_keys and (settings.iflag & abi.IXANY or self._keys != (0x11, 0x13)):
+            obeys = False
         if adapter.one_flow_control:
             obeys = sends = obeys and not self.obeys_cts
-        self._keys = settings.cc[abi.VSTART], settings.cc[abi.VSTOP]
         self._rts_by = adapter.rts_cts if self.obeys_cts else By.NOBODY
         self._sends_stop = adapter.xon_xoff if sends else By.NOBODY
         fifo.scan = self._scan if obeys and adapter.xon_xoff is By.CHIP else None

@@ -3,7 +3,7 @@
 from fusetty.model import abi
 from fusetty.model.adapters.adapter import Adapter
 from fusetty.model.adapters.serial_info import SPD_MASK, SerialInfo, custom_speed
-from fusetty.model.adapters.speeds import FALLBACK, Report, reported
+from fusetty.model.adapters.speeds import FALLBACK, Beyond, Report, reported
 from fusetty.model.framing import Framing
 from fusetty.model.settings import Settings
 
@@ -13,13 +13,19 @@ _REPLACEABLE = 38400  # setserial can put another speed in its place
 
 def accepted(wanted: Settings, old: Settings, adapter: Adapter, info: SerialInfo) -> Settings:
     """What the program will read back. May raise OSError."""
+    wanted = wanted.with_bits("cflag", adapter.fixed_cflag, old.cflag & adapter.fixed_cflag)
+    if adapter.fixed_cflag & abi.CBAUD:
+        return wanted._replace(ispeed=old.ispeed, ospeed=old.ospeed)
     speeds, speed = adapter.speeds, wanted.ospeed
+    if wanted.cflag & abi.CSIZE < adapter.smallest_size:
+        wanted = wanted.with_bits("cflag", abi.CSIZE, adapter.smallest_size)
     if wanted.cflag & abi.CSIZE in adapter.refused_sizes:
         wanted = wanted.with_bits("cflag", abi.CSIZE, old.cflag & abi.CSIZE)
     if speeds.report is Report.BY_NAME:
         ospeed, ispeed = (each and speeds.taken(each, 0) for each in (speed, wanted.ispeed))
         return reported(wanted, ospeed, ispeed)
-    if speeds.report is Report.AS_ASKED or not speed:
+    is_turned_down = speeds.beyond is Beyond.OLD_ONE_STAYS and speed > speeds.highest
+    if (speeds.report is Report.AS_ASKED and not is_turned_down) or not speed:
         return wanted
     if speed == _REPLACEABLE:
         custom = adapter.setserial.rewrites_speed and int(custom_speed(info))

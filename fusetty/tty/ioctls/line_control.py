@@ -18,9 +18,12 @@ def drain_and_break(request: Request) -> Steps[None]:
     yield from request.foreground_turn(terminal)
     try:
         yield terminal.output.is_empty
+        is_break = not (request.command == abi.TCSBRK and request.value)
+        if is_break and not driver.sends_breaks:
+            raise refusal(errno.ENOTTY)
         if request.command == abi.TIOCSBRK:
             driver.set_break(True)
-        elif driver.has_wire and not (request.command == abi.TCSBRK and request.value):
+        elif driver.has_wire and is_break:
             driver.set_break(True)
             try:
                 tenths = (
@@ -37,6 +40,8 @@ def drain_and_break(request: Request) -> Steps[None]:
 @ioctl(abi.TIOCCBRK)
 def end_break(request: Request) -> Steps[None]:
     yield from request.foreground_turn(request.terminal)
+    if not request.terminal.driver.sends_breaks:
+        raise refusal(errno.ENOTTY)
     request.terminal.driver.set_break(False)
 
 
