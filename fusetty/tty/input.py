@@ -23,6 +23,8 @@ from fusetty.tty.reads import Reads, Rule
 
 _LOW_ROOM = 4096  # a driver that was told of less is invited when there is more
 _BULK = 1024  # bytes at once
+# Short inputs that come this closely, unanswered, are a stream. Its reader wakes once in a batch.
+_STREAM_GAP, _BATCH_TIME = 0.0002, 0.002  # seconds
 _SIGNALS = {
     Effect.INTERRUPT: signal.SIGINT,
     Effect.QUIT: signal.SIGQUIT,
@@ -55,6 +57,8 @@ class Input:
         self._discards_when_full = dialect.when_full is WhenFull.DISCARD_ALL
         self._throttled = self._room_ran_low = False
         self._is_bulk = False  # the last input was large, and came without pacing
+        self._clock = clock
+        self._last_input, self._stream_ends, self._batch_ends = -_STREAM_GAP, 0.0, 0.0
         self.enabled = False  # if not, what arrives is dropped
         self.reader = 0  # the thread that last called read
         self.read_at = 0.0  # when a program last got or flushed any input, or opened the terminal
@@ -82,8 +86,15 @@ class Input:
             self.wake()
             return len(data)
         taken = self._flip_buffer.add(data)
-        self._is_bulk = taken >= _BULK and self._driver.long_reads
-        if self._is_bulk and self._reads.waiting and self._has_less_than(self._reads.waiting[0][1]):
+        driver, now, waiting = self._driver, self._clock.now, self._reads.waiting
+        may_wait = self._is_bulk = taken >= _BULK and driver.long_reads
+        if self._output.has_written:
+            self._output.has_written = False
+        elif now - self._last_input < _STREAM_GAP and (driver.long_reads or not driver.has_wire):
+            self._stream_ends = now + _STREAM_GAP
+            may_wait |= now < self._batch_ends
+        self._last_input = now
+        if may_wait and waiting and self._has_less_than(waiting[0][1]):
             self._work.schedule_lazily()  # a stream's reader then wakes once for many writes
         else:
             self.wake()
@@ -104,7 +115,10 @@ class Input:
 
     def read(self, call: Call, size: int) -> None:
         self.reader = call.pid
-        if self._is_bulk and not call.nonblocking and self._has_less_than(size):
+        now = self._clock.now
+        self._batch_ends = now + _BATCH_TIME
+        is_streaming = now < self._stream_ends and not self._reads.waiting
+        if (is_streaming or (self._is_bulk and not call.nonblocking)) and self._has_less_than(size):
             self._reads.keep(call, size)
             self._work.schedule_lazily()
         else:
