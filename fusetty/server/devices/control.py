@@ -43,7 +43,7 @@ class Controlled:
             "wiring": self.wiring,
             "present": self.lifecycle.present,
             "settings": {
-                "speed": settings.ospeed,
+                "speed": settings.with_speeds_decoded().ospeed,
                 "format": line_format(settings),
                 "flags": flags_set(settings),
                 "min": settings.cc[abi.VMIN],
