@@ -89,4 +89,6 @@ class Descriptor(Handle):
 
     def close_time(self) -> float:
         driver = self.terminal.driver
-        return min(driver.time_to_drain(), driver.closing_wait()) if self.terminal.is_closing else 0
+        if not self.terminal.is_closing:
+            return 0
+        return min(driver.time_to_drain(), driver.closing_wait()) + driver.closing_pause()

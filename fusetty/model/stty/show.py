@@ -19,7 +19,7 @@ def saved_form(settings: Settings) -> str:
 
 
 def line_format(settings: Settings) -> str:
-    return str(Framing.of(settings.cflag, settings.ospeed))
+    return str(Framing.of(settings.cflag, settings.with_speeds_decoded().ospeed))
 
 
 def mode_words(settings: Settings, field: str | None = None) -> list[str]:

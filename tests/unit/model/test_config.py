@@ -132,7 +132,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, raw):
         ("[ports.a]\nsettings = 9600", "ports.a.settings: 9600 is not text in quotes"),
         ("[ports.a]\nmode = 660", "ports.a.mode: 660 is not a file mode"),
         ("[ports.a]\nfaults = {seed = 1.5}", "ports.a.faults: seed is 1.5; use a whole number"),
-        ('adapter = "pl2303"', "adapter: unknown adapter 'pl2303'; use ideal, 16550, ftdi"),
+        ('adapter = "max3100"', "adapter: unknown adapter 'max3100'; use ideal, 16550, ftdi"),
         ("[ports.a]\nusb = {vendor = 1}", "ports.a.usb: unknown key 'vendor'; use vid, pid"),
         ("[ports.a]\nusb = {vid = 0x10000}", "ports.a.usb: vid is 0x10000; use a number from"),
         ("[ports.a]\nusb = {pid = true}", "ports.a.usb: pid is True; use a number from"),
