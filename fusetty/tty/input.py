@@ -57,7 +57,6 @@ class Input:
         self._discards_when_full = dialect.when_full is WhenFull.DISCARD_ALL
         self._throttled = self._room_ran_low = False
         self._is_bulk = False  # the last input was large, and came without pacing
-        self._clock = clock
         self._last_input, self._stream_ends, self._batch_ends = -_STREAM_GAP, 0.0, 0.0
         self.enabled = False  # if not, what arrives is dropped
         self.reader = 0  # the thread that last called read
