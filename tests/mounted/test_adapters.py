@@ -60,7 +60,7 @@ def test_the_flag_gives_every_port_its_adapter(place):
 
 @pytest.mark.parametrize(
     ("words", "cause"),
-    [(["--adapter", "pl2303"], "unknown adapter 'pl2303'"), (["\u2013daemon"], "en dash")],
+    [(["--adapter", "max3100"], "unknown adapter 'max3100'"), (["\u2013daemon"], "en dash")],
 )
 def test_a_bad_flag_is_named_before_anything_is_mounted(place, words, cause):
     assert is_one_line_error(run(*FUSETTY, "mount", place, *words), cause)
