@@ -53,6 +53,7 @@ class ComPort:
         self._promised: dict[int, Command] = {}  # the changes of format that wait their turn
         self._asked_for_half = False
         self._break: tuple[Break, float] | None = None  # and when the client began it
+        self._tty.count_lines()
         self._counts, self._written = self._tty.counts(), 0
         self._modem, self._line = ModemState(self._tty.levels(), adapter.ring_edges), LineState()
 
