@@ -3,7 +3,7 @@
 from fusetty.engine.clock import Clock
 from fusetty.hardware.data_line import LATE
 
-MOST = 640 * 1024  # Bytes, as in Linux's flip buffers.
+MOST = 640 * 1024  # Bytes, as many as the ideal port keeps.
 _HARMLESS_FRAMES = 512  # On a fast line, we are late long before LATE.
 _BUSY_GAP = 0.001  # Reads that come within this many seconds were only waiting for us.
 _LONGEST_PREEMPTION = 0.05  # Seconds.

@@ -27,6 +27,9 @@ _TAKES_ALL = Setserial(
     in_place_of_38400=SPD_HI_FAMILY,
 )
 
+# Linux charges its limit of 640 KiB half for characters that have no errors.
+LINUX_FLIP_LIMIT = 1280 * 1024
+
 
 class SpareBits(enum.Enum):
     """What becomes of TIOCM_OUT1, TIOCM_OUT2 and TIOCM_LOOP."""
@@ -104,6 +107,9 @@ class Adapter:
     ring_edges: tuple[bool, ...] = (False,)  # the new levels of RI that count
     unplugged_wait: int = errno.EIO  # what an unplug gives a waiting TIOCMIWAIT
 
+    # Input
+    flip_limit: int = 640 * 1024  # bytes that may wait for a terminal that is full
+
     # Output
     drain_waits_for_chip: bool = True
     flushes: bool = True  # if not, nothing that was written can be called back
@@ -152,6 +158,7 @@ ON_USB = Adapter(
     lacks=(abi.TIOCGRS485, abi.TIOCSRS485, abi.TIOCSERGETLSR),
     uncounted=("buffer_overrun",),
     ring_edges=(False, True),
+    flip_limit=LINUX_FLIP_LIMIT,
     flushes=False,
     close_discards_stopped=True,
     obeys_tcflow=False,

@@ -1,7 +1,7 @@
 """A PC's 16550A, under Linux's 8250 driver."""
 
 from fusetty.model import abi
-from fusetty.model.adapters.adapter import Adapter, Lines
+from fusetty.model.adapters.adapter import LINUX_FLIP_LIMIT, Adapter, Lines
 from fusetty.model.adapters.layout import BuiltIn
 from fusetty.model.adapters.serial_info import (
     LOW_LATENCY,
@@ -46,6 +46,7 @@ ADAPTER = Adapter(
         in_place_of_38400=SPD_HI_FAMILY,
     ),
     lacks=(abi.TIOCSRS485,),
+    flip_limit=LINUX_FLIP_LIMIT,
     close_discards_stopped=True,
     lines=Lines.WHEN_NEEDED,
     raised_while_open=abi.TIOCM_OUT2,

@@ -22,7 +22,6 @@ _SPARE_BITS = (abi.TIOCM_LOOP, abi.TIOCM_OUT1, abi.TIOCM_OUT2)
 
 class SerialDriver(Driver):
     kind = "serial"
-    flip_limit = 640 * 1024  # Linux's flip buffers
     has_wire = True
     info: SerialInfo
 
@@ -32,7 +31,7 @@ class SerialDriver(Driver):
         self.adapter = adapter
         self.uart, self._dialect, self._initial_rs485 = uart, dialect, rs485 or Rs485()
         self._transmitter = uart.transmitter
-        self.long_reads = not uart.paced
+        self.long_reads, self.flip_limit = not uart.paced, adapter.flip_limit
         self.obeys_tcflow, self.sends_breaks = adapter.obeys_tcflow, adapter.sends_breaks
         self.close_discards_stopped = adapter.close_discards_stopped
         self._settings = dialect.serial_defaults

@@ -42,10 +42,10 @@ def test_an_overrun_that_was_asked_for_loses_nothing():
 
 def test_a_driver_that_never_stops_loses_input_in_the_kernels_buffer():
     bench = Bench("ch340", "3000000")
-    bench.arrive(bytes(650_000))
+    bench.arrive(bytes(1_300_000))
     trace = bench.rig.open("ctl/a/trace")
     bench.arrive(bytes(20_000))
-    lost = 670_000 - 4095 - 640 * 1024
+    lost = 1_320_000 - 4095 - 1280 * 1024
     assert report(events(trace), [], {}).startswith(
         f"! {lost} bytes lost in an overrun of the kernel's buffer; the program had not read for 6"
     )
