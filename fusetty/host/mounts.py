@@ -56,6 +56,11 @@ def our_devices() -> set[int]:
     return {each.device for each in _mounts() if each.kind == FILESYSTEM}
 
 
+def device_at(directory: Path) -> int:
+    """Of the topmost mount there, without a call on it. It is 0 if there is none."""
+    return {each.place: each.device for each in _mounts()}.get(directory, 0)
+
+
 def stream_nanoseconds(rdev: int) -> tuple[int, int]:
     """For the mtime and ctime of a stream node."""
     return _STREAM_MARK, os.major(rdev) << 20 | os.minor(rdev)
