@@ -6,6 +6,7 @@ drivers take and keep, and not what a chip would lose.
 
 import contextlib
 import os
+import select
 
 import pytest
 
@@ -189,10 +190,10 @@ def test_a_stalled_cdc_device_blocks_a_writer_until_a_flush():
         with contextlib.closing(side.open()) as port:
             with side.stalled():
                 taken = write_until_refused(port, side, 1024)
-                seen = port.poll(), queued(port) > 0
+                seen = port.poll() & select.POLLOUT, queued(port) > 0
                 port.ioctl(abi.TCFLSH, abi.TCOFLUSH)
                 side.wait()
-                after_flush = port.poll(), queued(port)
+                after_flush = port.poll() & select.POLLOUT, queued(port)
             withdrawn = taken - len(take_all(far, side))
         return taken, withdrawn, seen, after_flush
 
