@@ -1,5 +1,6 @@
 """A real serial port, a TCP socket or a command, as a port's far end."""
 
+import contextlib
 import logging
 import os
 import select
@@ -13,6 +14,7 @@ from fusetty.far_ends.attach.process import Process
 from fusetty.far_ends.attach.tcp import Tcp
 from fusetty.far_ends.connection import Command
 from fusetty.far_ends.far_end import FarEnd
+from fusetty.host.clock import true_rate
 from fusetty.host.monotonic import monotonic
 from fusetty.model.config.options import PathLike
 from fusetty.model.framing import Framing
@@ -43,6 +45,7 @@ class Attach(FarEnd):
         super().__init__(port, format=format, keep_damaged=keep_damaged, strict=strict)
         if [device, tcp, command].count(None) != 2:
             raise Error("a port has one far end; give one of a device, a TCP address and a command")
+        self._true_rate = contextlib.ExitStack()
         self._peer: Peer
         if command is not None:
             self._peer = Process(command, reset_on)
@@ -55,11 +58,14 @@ class Attach(FarEnd):
 
     def _open(self) -> None:
         super()._open()
+        if not isinstance(self._peer, Process):  # what is out there keeps real time
+            self._true_rate.enter_context(true_rate())
         self._line = _Line(self, holds=self._peer.can_wait)
         try:
             self._line.give_now({"patient": True})
             self._peer.open(self._line)
         except BaseException:
+            self._true_rate.close()
             super()._close()
             raise
         self._hear()  # the hello, so that a device is set up before the block begins
@@ -69,6 +75,7 @@ class Attach(FarEnd):
         try:
             self._peer.close()
         finally:
+            self._true_rate.close()
             super()._close()
 
     def _is_full(self) -> bool:
