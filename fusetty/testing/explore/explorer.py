@@ -16,9 +16,8 @@ from _pytest.runner import CallInfo
 
 from fusetty.errors import Error
 from fusetty.far_ends import strictness
-from fusetty.host.clock import is_simulated, real_monotonic
+from fusetty.host.clock import real_monotonic
 from fusetty.model.disturbances import KINDS
-from fusetty.model.text import unknown
 from fusetty.testing.explore import PROPERTY, plan, report, stacks
 from fusetty.testing.explore.plan import Case, Plan
 from fusetty.testing.explore.progress import Progress
@@ -78,7 +77,7 @@ class _Exploration:
 
     def __init__(self, explorer: Explorer, item: Any) -> None:
         self._explorer, self._item, self._config = explorer, item, item.config
-        self._baseline = Baseline(is_simulated=False)
+        self._baseline = Baseline()
         self._result: Result | None = None
         self._failure = self._skip = ""  # of a test that could not be explored
         self._case: Case | None = None  # of the run that pytest sees
@@ -95,7 +94,7 @@ class _Exploration:
             if clean.outcome:  # it is run again, to fail or be skipped in the usual way
                 failed = "\n".join(clean.outcome.details)
                 self._failure = f"The test is flaky: its first clean run failed.\n\n{failed}"
-                return CleanRun(Baseline(is_simulated=False))
+                return CleanRun(Baseline())
             if not self._baseline.targets:
                 raise Error("the test has the explore fixture, but no `with explore():` block")
             if wanted := self._config.getoption("fusetty_case"):
@@ -143,8 +142,6 @@ class _Exploration:
         options = [target.options for target in targets]
         expected = {id for each in options for id in each.expected}
         cases = self._cases()
-        for id in sorted(expected - {case.id for case in cases}):
-            raise unknown("expected case", id, (case.id for case in cases))
         chosen = plan.within_budget(
             cases, max(o.budget for o in options), options[0].seed, expected
         )
@@ -158,18 +155,19 @@ class _Exploration:
                     self, result, expected, self._config.getoption("maxfail") == 1, progress.show
                 )
             except KeyboardInterrupt:
-                result.findings = [finding for finding in result.findings if finding.cases]
                 print(f"\n{self._report(result)}", file=file)
                 raise
         if self._config.getoption("usepdb") and result.new_findings() and not result.unrepeatable:
             self._case = result.new_findings()[0].cases[0]
 
     def _choose(self, wanted: str) -> None:
-        cases = {case.id: case for case in self._cases(of_every_kind=True)}
-        self._case, self._is_alone = cases.get(wanted), True
-        if not self._case and len(self._explorer.items) == 1:
-            raise unknown("case", wanted, cases)
-        self._skip = "" if self._case else f"it has no case {wanted}"
+        self._is_alone = True
+        try:
+            (self._case,) = plan.with_ids(self._cases(of_every_kind=True), [wanted], "case")
+        except Error:
+            if len(self._explorer.items) == 1:
+                raise
+            self._skip = f"it has no case {wanted}"
 
     def _cases(self, of_every_kind: bool = False) -> list[Case]:
         return [
@@ -229,7 +227,6 @@ class _Exploration:
         item = self._item
 
         def pytest_runtest_protocol() -> bool:
-            self._baseline.is_simulated = is_simulated()
             if not item._request:
                 item._initrequest()
             hook, threading.excepthook = threading.excepthook, run.note_thread_error

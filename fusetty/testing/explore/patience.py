@@ -2,7 +2,9 @@
 
 import contextlib
 import enum
-from collections.abc import Iterable
+import operator
+import os
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 REAL_HANG = 60.0  # seconds
@@ -53,19 +55,17 @@ class Patience:
             return self._cost > 0.1 + 2 * clean_cost
         return self.waited > 3 + clean_seconds
 
-    def look(self, threads: Iterable[Path]) -> Stuck | None:
-        """`threads` are the program's directories in /proc/PID/task."""
+    def look(self, threads: Collection[Path], helpers: Collection[Path]) -> Stuck | None:
+        """Both are directories in /proc/PID/task: of the program, and of its far ends."""
         step, clean_cost = self.step, self._clean[1]
         self.waited += step
-        before, self._times = self._times, _processor_times(threads)
+        before, self._times = self._times, _processor_times([*threads, *helpers])
         busy, self._busy = self._busy, {}
         for thread in self._times.keys() & before.keys():
-            ran, queued = (
-                now - then for now, then in zip(self._times[thread], before[thread], strict=True)
-            )
+            ran, queued = map(operator.sub, self._times[thread], before[thread])
             self._cost += ran
             # Simulated time stands still while a thread waits for a processor.
-            if ran + queued * (not self._is_simulated) >= _BUSY * step:
+            if thread in threads and ran + queued * (not self._is_simulated) >= _BUSY * step:
                 self._busy[thread] = busy.get(thread, 0) + ran
                 if self._busy[thread] >= SPIN + 2 * clean_cost:
                     self.spinner = thread
@@ -76,10 +76,13 @@ class Patience:
 
 
 def _processor_times(threads: Iterable[Path]) -> dict[Path, tuple[float, float]]:
-    """For how long each has run, and has waited to."""
+    """For how long each has run, and has waited to. A shell's loop runs in its children."""
     times = {}
     for thread in threads:
         with contextlib.suppress(OSError, ValueError):  # it has ended
-            ran, queued, _ = map(int, (thread / "schedstat").read_bytes().split())
-            times[thread] = ran / 1e9, queued / 1e9
+            ran, queued, _ = (int(n) / 1e9 for n in (thread / "schedstat").read_bytes().split())
+            if thread.name == thread.parent.parent.name:
+                ticks = (thread / "stat").read_bytes().rpartition(b")")[2].split()[13:15]
+                ran += sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+            times[thread] = ran, queued
     return times

@@ -84,12 +84,22 @@ def cases_in(conversation: Conversation, kinds: Iterable[str], block: int = 0) -
             yield Case(disturbance, message, block)
 
 
+def with_ids(cases: Iterable[Case], ids: Iterable[str], what: str) -> list[Case]:
+    """The cases that have these IDs. One that none has is an error."""
+    by_id = {case.id: case for case in cases}
+    try:
+        return [by_id[id] for id in ids]
+    except KeyError as missing:
+        raise unknown(what, missing.args[0], by_id) from None
+
+
 def within_budget(
     cases: Sequence[Case], budget: int, seed: int, required: Collection[str] = ()
 ) -> Plan:
     """The `required` IDs are run first, whatever the budget."""
     if not cases:
         raise Error("none of the chosen disturbances applies to this conversation; choose others")
+    with_ids(cases, sorted(required), "expected case")
     # Kinds take turns, so that those with a case for every byte do not crowd the others out.
     shuffled = random.Random(seed).sample(range(len(cases)), len(cases))
     firsts = {case.kind: index for index, case in reversed(list(enumerate(cases)))}

@@ -9,6 +9,7 @@ from typing import Any
 
 from fusetty.client.port import Port
 from fusetty.errors import Error
+from fusetty.host import clock
 from fusetty.host.monotonic import monotonic
 from fusetty.model.disturbances.conversation import Conversation, Exchange
 from fusetty.testing.explore import errors, leftovers, stacks
@@ -48,7 +49,7 @@ class Target:
 class Baseline:
     """What the clean run learnt, and what the runs since then have added."""
 
-    is_simulated: bool
+    is_simulated: bool = False
     targets: list[Target] = field(default_factory=list)
     seconds: float = 0  # from the first block on
     cost: float = 0  # in processor time
@@ -164,6 +165,7 @@ class CleanRun(Run):
 
     def _enter(self, block: Block, number: int) -> Iterator[float]:
         if not number:
+            self._baseline.is_simulated = clock.jumps()
             self._started = monotonic(), time.process_time()
         self._began = self._mark(block.options.port)
         yield from ()

@@ -109,13 +109,13 @@ def search(
             if not again or again.key != outcome.key:
                 outcome.doubt = UNREPEATED
             else:
-                by_key[again.key] = Finding(again, [], case.id in expected)
+                by_key[again.key] = Finding(again, [case], case.id in expected)
                 result.findings.append(by_key[again.key])
         if outcome and outcome.doubt:
             result.doubts.setdefault(outcome.doubt, []).append(case)
-        elif outcome:
+        elif outcome and by_key[outcome.key].cases[0] is not case:
             by_key[outcome.key].cases.append(case)
-        elif case.id in expected:
+        elif not outcome and case.id in expected:
             result.fixed.append(case.id)
         result.ran += 1
         on_progress(result)

@@ -9,6 +9,7 @@ from types import FrameType
 from typing import Any
 
 from fusetty.errors import Error
+from fusetty.far_ends.worker import Worker
 from fusetty.testing.explore import stacks
 from fusetty.testing.explore.patience import Patience, Stuck
 from fusetty.testing.explore.report import duration
@@ -63,7 +64,8 @@ class Watchdog:
                 return
             new = (t for t in threading.enumerate() if t not in (*self._old_threads, self._thread))
             threads = {Path(f"/proc/self/task/{t.native_id}"): t for t in (main, *new)}
-            stuck = patience.look(threads)
+            far_ends = {path for path, thread in threads.items() if _is_a_far_end(thread)}
+            stuck = patience.look(threads.keys() - far_ends, far_ends)
             now = {thread: self._stack(thread) for thread in threads.values()}
             thread = threads[patience.spinner] if patience.spinner else main
             # The loop is in the deepest call that has not returned between the last looks.
@@ -107,6 +109,10 @@ class Watchdog:
             for each, _ in stacks.users_part(stacks.below_the_runner(stack)):
                 each.f_trace = _raise_at_next_line
         raise Interrupted("explore ended this run, because it was stuck")
+
+
+def _is_a_far_end(thread: threading.Thread) -> bool:
+    return isinstance(getattr(getattr(thread, "_target", None), "__self__", None), Worker)
 
 
 def _raise_at_next_line(frame: FrameType, event: str, argument: object) -> Any:
