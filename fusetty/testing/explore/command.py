@@ -5,7 +5,6 @@ import difflib
 import itertools
 import operator
 import os
-import select
 import signal
 import subprocess
 import tempfile
@@ -16,7 +15,6 @@ from typing import IO, Any
 
 from fusetty.client.mount import Mount
 from fusetty.client.port import Port
-from fusetty.client.streams import wait_for
 from fusetty.errors import Error
 from fusetty.far_ends.replay.replay import Replay
 from fusetty.host import clock, pidfd
@@ -175,10 +173,13 @@ class Command:
 
     def _await(self, process: subprocess.Popen[bytes], is_impatient: bool) -> Stuck | None:
         patience = Patience(self._timeout, clock.jumps(), self._seconds, self._cost)
-        with open(pidfd.pidfd_open(process.pid), "rb", buffering=0) as ended:
-            while not wait_for(ended.fileno(), select.POLLIN, patience.step):
+        with (
+            open(pidfd.pidfd_open(process.pid), "rb", buffering=0) as ended,
+            contextlib.closing(patience.looks(ended.fileno())) as looks,
+        ):
+            for waited in looks:
                 threads = [thread for pid in _family(process.pid) for thread in _threads(pid)]
-                if stuck := patience.look(threads, _threads(os.getpid())):
+                if stuck := patience.look(waited, threads, _threads(os.getpid())):
                     return stuck
                 if is_impatient and patience.is_wearing_thin():
                     return Stuck.HANG

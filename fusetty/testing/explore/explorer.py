@@ -238,7 +238,6 @@ class _Exploration:
                 item._request, item.funcargs, threading.excepthook = False, None, hook
                 for name in ("last_type", "last_value", "last_traceback", "last_exc"):
                     vars(sys).pop(name, None)  # pytest keeps them, and they keep ports open
-            run.finish()
             return True
 
         properties = list(item.user_properties)
@@ -246,6 +245,7 @@ class _Exploration:
             arguments = {"item": item, "nextitem": item.parent}
             called = item.ihook.pytest_runtest_protocol
             called.call_extra([pytest.hookimpl(tryfirst=True)(pytest_runtest_protocol)], arguments)
+        run.finish()
         item._report_sections.clear()
         item.user_properties[:] = properties
 

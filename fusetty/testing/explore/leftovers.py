@@ -13,13 +13,17 @@ from types import FrameType
 from fusetty.testing.explore import stacks
 from fusetty.testing.explore.search import Outcome, Problem
 
+_DESCRIPTORS = "/proc/self/fd"
+
 
 class Leftovers:
     """Made before the run. Only more than a clean run leaves is a problem."""
 
     def __init__(self) -> None:
         self.old_threads = set(threading.enumerate())
-        self._old_files = _open_files()
+        listed = os.listdir(_DESCRIPTORS)
+        os.close(lowest_free := os.open("/", os.O_PATH))  # the listing itself had that number
+        self._old_descriptors = set(listed) - {str(lowest_free)}
 
     def threads(self, allowed: int, grace: float) -> list[threading.Thread]:
         """The new threads. If there are more than `allowed`, they get time to end."""
@@ -33,13 +37,11 @@ class Leftovers:
     def ports(self, paths: Collection[str], allowed: int) -> int:
         """How many new descriptors are open on these ports, and are not merely garbage."""
 
-        def count() -> int:
-            new = _open_files() - self._old_files
-            return sum(path.removesuffix(" (deleted)") in paths for _, path in new)
-
-        if count() > allowed:
+        count = self._count(paths)
+        if count > allowed:
             gc.collect()
-        return count()
+            count = self._count(paths)
+        return count
 
     def end_threads(self) -> None:
         """Ask the new threads to exit, so that one which spins does not slow all later runs."""
@@ -47,6 +49,14 @@ class Leftovers:
             vars(thread)["_invoke_excepthook"] = lambda _: None  # or pytest would warn of it
             ident, error = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, error)
+
+    def _count(self, paths: Collection[str]) -> int:
+        count = 0
+        for fd in set(os.listdir(_DESCRIPTORS)) - self._old_descriptors:
+            with contextlib.suppress(OSError):
+                path = os.readlink(f"{_DESCRIPTORS}/{fd}").removesuffix(" (deleted)")
+                count += path in paths or path.startswith("/dev/tty")
+        return count
 
 
 def thread_left(thread: threading.Thread) -> Outcome | None:
@@ -78,11 +88,3 @@ def skips_cleanup(frame: FrameType, line: int) -> bool:
     final = {node for each in tries for part in each.finalbody for node in ast.walk(part)}
     statements = (node for node in ast.walk(tree) if isinstance(node, ast.Expr | ast.Delete))
     return any(line < node.lineno <= last and node not in final for node in statements)
-
-
-def _open_files() -> set[tuple[str, str]]:
-    files = set()
-    for fd in os.listdir("/proc/self/fd"):
-        with contextlib.suppress(OSError):
-            files.add((fd, os.readlink(f"/proc/self/fd/{fd}")))
-    return files

@@ -4,16 +4,22 @@ import contextlib
 import enum
 import operator
 import os
-from collections.abc import Collection, Iterable
+import select
+import threading
+from collections.abc import Collection, Generator, Iterable, Iterator
 from pathlib import Path
+
+from fusetty.host import clock
+from fusetty.host.monotonic import monotonic
 
 REAL_HANG = 60.0  # seconds
 SIMULATED_HANG = 3600.0
 SPIN = 3.0  # seconds of processor time
 # A program that polls makes simulated time dear. Once it has cost this much, REAL_HANG is enough.
 _DEAR = 2.0  # seconds of processor time
-_BUSY = 0.3  # of a thread's time; polling every millisecond takes about a third of that
-_SHORTEST_STEP, _LONGEST_STEP = 0.25, 20.0
+_BUSY = 0.5  # of a thread's time; polling every millisecond takes well under that
+_BEAT = 0.5  # seconds of real time between looks
+_ROUNDING = 1e-3
 
 
 class Stuck(enum.Enum):
@@ -24,7 +30,7 @@ class Stuck(enum.Enum):
 
 
 class Patience:
-    """For one run. Sleep for `step`, call look(), and repeat."""
+    """For one run. Call look() at each of looks()."""
 
     def __init__(
         self, timeout: float | None, is_simulated: bool, clean_seconds: float, clean_cost: float
@@ -38,27 +44,42 @@ class Patience:
         self._cost = self.waited = 0.0
         self.spinner: Path | None = None
 
-    @property
-    def step(self) -> float:
-        """Seconds until the next look."""
-        is_busy = any(self._busy.values())
-        step = (
-            _SHORTEST_STEP if is_busy else min(max(_SHORTEST_STEP, self.waited / 4), _LONGEST_STEP)
-        )
-        ends = (end - self.waited for end in (self._dear_limit, self._limit) if end > self.waited)
-        return min([step, *ends])
+    def looks(self, ended: int) -> Generator[float, None, None]:
+        """The seconds so far, each time that a look is due, until `ended` is readable.
+
+        A simulated wait takes no real time, and so it is interrupted only near the limits.
+        """
+        began, poll = monotonic(), select.poll()
+        poll.register(ended, select.POLLIN)
+        with _beats() if self._is_simulated else contextlib.nullcontext() as beats:
+            if beats:
+                poll.register(beats, select.POLLIN)
+            while True:
+                step = self.until_next_look() if beats else min(_BEAT, self.until_next_look())
+                ready = dict(poll.poll(min(step, SIMULATED_HANG) * 1000))
+                if ended in ready:
+                    return
+                if beats and ready:
+                    os.eventfd_read(beats)
+                yield monotonic() - began
+
+    def until_next_look(self) -> float:
+        """One comes well before each limit, to tell which call has lasted."""
+        marks = (share * limit for limit in (self._dear_limit, self._limit) for share in (0.4, 1))
+        return min((m - self.waited for m in marks if m > self.waited + _ROUNDING), default=_BEAT)
 
     def is_wearing_thin(self) -> bool:
         """Whether it has cost enough real time to stop, if it is stuck where another run hung."""
         clean_seconds, clean_cost = self._clean
         if self._is_simulated:
-            return self._cost > 0.1 + 2 * clean_cost
+            return self._cost > 0.02 + 2 * clean_cost
         return self.waited > 3 + clean_seconds
 
-    def look(self, threads: Collection[Path], helpers: Collection[Path]) -> Stuck | None:
+    def look(
+        self, waited: float, threads: Collection[Path], helpers: Collection[Path]
+    ) -> Stuck | None:
         """Both are directories in /proc/PID/task: of the program, and of its far ends."""
-        step, clean_cost = self.step, self._clean[1]
-        self.waited += step
+        step, self.waited, clean_cost = waited - self.waited, waited, self._clean[1]
         before, self._times = self._times, _processor_times([*threads, *helpers])
         busy, self._busy = self._busy, {}
         for thread in self._times.keys() & before.keys():
@@ -72,7 +93,26 @@ class Patience:
         limit = self._dear_limit if self._cost > _DEAR + 2 * clean_cost else self._limit
         if self.spinner:
             return Stuck.SPIN
-        return Stuck.HANG if self.waited >= limit - 1e-6 else None
+        return Stuck.HANG if waited >= limit - _ROUNDING else None
+
+
+@contextlib.contextmanager
+def _beats() -> Iterator[int]:
+    """An eventfd that counts steps of real time, under a simulated clock."""
+
+    def beat() -> None:
+        while not clock.readable_within_real(stop, _BEAT):
+            os.eventfd_write(beats, 1)
+
+    beats, stop = (os.eventfd(0, os.EFD_CLOEXEC) for _ in range(2))
+    (thread := threading.Thread(target=beat, name="fusetty beat", daemon=True)).start()
+    try:
+        yield beats
+    finally:
+        os.eventfd_write(stop, 1)
+        thread.join()
+        os.close(beats)
+        os.close(stop)
 
 
 def _processor_times(threads: Iterable[Path]) -> dict[Path, tuple[float, float]]:

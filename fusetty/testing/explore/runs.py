@@ -27,6 +27,7 @@ __tracebackhide__ = True
 _QUIET, _CAREFUL_QUIET = 0.05, 0.5  # seconds, beyond the slowest reply, that end a block
 _ROUNDS, _ROUNDS_OF_A_STREAM = 20, 4
 _THREAD_GRACE, _CAREFUL_THREAD_GRACE = 2, 12  # seconds; a reader may have a timeout to sit out
+_OF_VALUES = (Problem.WRONG_VALUE, Problem.NO_RECOVERY)
 _NOT_REACHED = "that was before the disturbance"
 _FAR_END_FAILED = "that was the far end's own check, which a disturbed conversation cannot pass"
 _ASYNC_ADVICE = "Write `async with explore(...)`, so that the event loop runs as the line settles."
@@ -64,7 +65,6 @@ class Run:
 
     def __init__(self, baseline: Baseline) -> None:
         self._baseline, self._leftovers = baseline, leftovers.Leftovers()
-        self._ports: list[Port] = []
         self._taps: dict[int, Tap] = {}
         self._paths: set[str] = set()
         self._entered, self._is_inside = 0, False
@@ -82,12 +82,11 @@ class Run:
             for tap in self._taps.values():
                 tap.catch_up()
         elif event in ("port", "far end") and port.path not in self._paths:
-            with contextlib.suppress(Error, OSError):
-                if (port._controls / "disturb").exists():  # a console has none
-                    if self._wants_tap(len(self._ports)):
-                        self._taps[len(self._ports)] = Tap(port)
-                    self._paths.add(port.path)
-                    self._ports.append(port)
+            number = len(self._paths)
+            self._paths.add(port.path)
+            if self._wants_tap(number):
+                with contextlib.suppress(Error, OSError):  # it has been removed
+                    self._taps[number] = Tap(port)
 
     def note_thread_error(self, arguments: threading.ExceptHookArgs) -> None:
         """In place of threading.excepthook."""
@@ -194,7 +193,7 @@ class CleanRun(Run):
     def _mark(self, only: Port | None) -> dict[int, int]:
         counts = {}
         for port, tap in self._taps.items():
-            with contextlib.suppress(Error, OSError):  # it has been removed
+            with contextlib.suppress(Error, OSError):  # it is a console, or has been removed
                 if not only or only.path == tap.port.path:
                     tap.disturb(None)  # so that the server has traced all up to now
                     counts[port] = tap.catch_up()
@@ -217,7 +216,7 @@ class CaseRun(Run):
         self._block: Block | None = None  # the disturbed one
         self._error_inside: BaseException | None = None
         self._shown: int | None = None  # how many events belong in the report
-        self._is_unplugged = self._is_out_of_step = self._skipped_cleanup = False
+        self._is_unplugged = self._skipped_cleanup = False
 
     def note_phase(self, when: str, error: BaseException | None, is_far_ends: bool) -> None:
         """See Run."""
@@ -295,8 +294,6 @@ class CaseRun(Run):
                 self._show_no_more()
             with contextlib.suppress(Error, OSError):  # the test has removed the port
                 tap.disturb(None)
-                clean = self._baseline.targets[number].exchanges
-                self._is_out_of_step = is_out_of_step(clean, tap.as_sent())
                 if self._case and self._case.kind == "unplug" and tap.has_struck():
                     self._is_unplugged = not block.options.replug
                     if block.options.replug:
@@ -349,14 +346,15 @@ class CaseRun(Run):
         return None
 
     def _conclude(self, outcome: Outcome, is_far_ends: bool = False) -> None:
-        tap = self._tap(self._case.block) if self._case else None
-        assert tap
+        assert self._case
+        target = self._baseline.targets[self._case.block]
+        tap = self._taps[target.port]
         outcome.events, self.outcome = tap.events[: self._shown], outcome
         if not tap.has_struck():
             outcome.doubt = _NOT_REACHED
         elif is_far_ends:
             outcome.doubt = _FAR_END_FAILED
-        elif self._is_out_of_step and outcome.problem in (Problem.WRONG_VALUE, Problem.NO_RECOVERY):
+        elif outcome.problem in _OF_VALUES and is_out_of_step(target.exchanges, tap.as_sent()):
             outcome.doubt = OUT_OF_STEP
         elif self._is_check and outcome.problem in (Problem.HANG, Problem.SPIN):
             self._baseline.known_hangs.add(outcome.place)

@@ -41,7 +41,10 @@ class Tap:
 
     def as_sent(self) -> list[Exchange]:
         """What both sides sent while the disturbance was in force, before any damage."""
-        turns = json.loads(self.port._read(".as-sent"))
+        try:
+            turns = json.loads(self.port._read(".as-sent"))
+        except (Error, OSError):  # the test has removed the port
+            return []
         return exchanges((direction, bytes.fromhex(data)) for direction, data in turns)
 
     def can_stall(self) -> bool:

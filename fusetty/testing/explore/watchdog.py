@@ -1,5 +1,8 @@
 """Ends a run of a test that hangs or spins, and says where it was."""
 
+import contextlib
+import os
+import select
 import signal
 import sys
 import threading
@@ -8,10 +11,11 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from fusetty.client.streams import wait_for
 from fusetty.errors import Error
 from fusetty.far_ends.worker import Worker
 from fusetty.testing.explore import stacks
-from fusetty.testing.explore.patience import Patience, Stuck
+from fusetty.testing.explore.patience import SPIN, Patience, Stuck
 from fusetty.testing.explore.report import duration
 from fusetty.testing.explore.search import Outcome, Problem
 
@@ -40,7 +44,9 @@ class Watchdog:
             raise Error("explore() can end a hang only in the main thread; enter its block there")
         self._patience, self._known_hangs = patience, known_hangs
         self._old_threads, self._coroutine = old_threads, coroutine
-        self._stopped, self._interruptions = threading.Event(), 0
+        self._stop, self._is_stopped = os.eventfd(0, os.EFD_CLOEXEC), False
+        self._first_seen: dict[FrameType, float] = {}
+        self._interruptions = 0
         self._tracer = sys.gettrace()
         self.outcome: Outcome | None = None
         self._handler = signal.signal(_SIGNAL, self._interrupt)
@@ -49,38 +55,40 @@ class Watchdog:
 
     def stop(self) -> None:
         """It may be called again."""
-        if not self._stopped.is_set():
-            self._stopped.set()
+        if not self._is_stopped:
+            self._is_stopped = True
+            os.eventfd_write(self._stop, 1)
             self._thread.join()
+            os.close(self._stop)
             signal.signal(_SIGNAL, self._handler)
             if self._interruptions > _GENTLE:
                 sys.settrace(self._tracer)
 
     def _watch(self) -> None:
+        with contextlib.closing(self._patience.looks(self._stop)) as looks:
+            self.outcome = next(filter(None, map(self._look, looks)), None)
+        self._first_seen.clear()  # frames keep their ports open
+        while self.outcome and not self._is_stopped:
+            signal.pthread_kill(threading.main_thread().ident or 0, _SIGNAL)
+            wait_for(self._stop, select.POLLIN, _GRACE)
+
+    def _look(self, waited: float) -> Outcome | None:
         patience, main = self._patience, threading.main_thread()
-        earlier: dict[threading.Thread, list[set[FrameType]]] = {}
-        while not self.outcome:
-            if self._stopped.wait(patience.step):
-                return
-            new = (t for t in threading.enumerate() if t not in (*self._old_threads, self._thread))
-            threads = {Path(f"/proc/self/task/{t.native_id}"): t for t in (main, *new)}
-            far_ends = {path for path, thread in threads.items() if _is_a_far_end(thread)}
-            stuck = patience.look(threads.keys() - far_ends, far_ends)
-            now = {thread: self._stack(thread) for thread in threads.values()}
-            thread = threads[patience.spinner] if patience.spinner else main
-            # The loop is in the deepest call that has not returned between the last looks.
-            lasting = [e for e in now[thread] if all(e[0] in s for s in earlier.get(thread, ()))]
-            place = stacks.function_of(
-                stacks.users_part(lasting or now[thread] or now[main])[-1][0]
-            )
-            if stuck or (place in self._known_hangs and patience.is_wearing_thin()):
-                self.outcome = self._outcome(stuck, place, now[thread])
-            for thread, stack in now.items():
-                earlier[thread] = [*earlier.get(thread, [])[-2:], {frame for frame, _ in stack}]
-        del earlier, now, lasting, stack  # frames keep their ports open
-        while not self._stopped.is_set():
-            signal.pthread_kill(main.ident or 0, _SIGNAL)
-            self._stopped.wait(_GRACE)
+        new = (t for t in threading.enumerate() if t not in (*self._old_threads, self._thread))
+        threads = {Path(f"/proc/self/task/{t.native_id}"): t for t in (main, *new)}
+        far_ends = {path for path, thread in threads.items() if _is_a_far_end(thread)}
+        stuck = patience.look(waited, threads.keys() - far_ends, far_ends)
+        now = {thread: self._stack(thread) for thread in threads.values()}
+        frames = (frame for stack in now.values() for frame, _ in stack)
+        seen = self._first_seen = {frame: self._first_seen.get(frame, waited) for frame in frames}
+        stack = now[threads[patience.spinner] if patience.spinner else main] or now[main]
+        # The loop is in the deepest call that has not returned for a good while.
+        since = waited - SPIN / 2 if patience.spinner else waited / 2
+        lasting = [each for each in stack if seen[each[0]] <= since]
+        place = stacks.function_of(stacks.users_part(lasting or stack)[-1][0])
+        if stuck or (place in self._known_hangs and patience.is_wearing_thin()):
+            return self._outcome(stuck, place, stack)
+        return None
 
     def _stack(self, thread: threading.Thread) -> stacks.Stack:
         stack = stacks.below_the_runner(stacks.of_thread(thread.ident))
@@ -101,7 +109,7 @@ class Watchdog:
         stack = stacks.of_thread(threading.get_ident())[:-2]
         modules = (str(each.f_globals.get("__name__")) for each, _ in reversed(stack))
         module = next((m for m in modules if m.split(".")[0] not in sys.stdlib_module_names), "")
-        if self._stopped.is_set() or module.startswith(_NOT_INTERRUPTED):
+        if self._is_stopped or module.startswith(_NOT_INTERRUPTED):
             return
         self._interruptions += 1
         if self._interruptions > _GENTLE:  # raise again from the line of a bare `except`
