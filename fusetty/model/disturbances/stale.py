@@ -11,6 +11,8 @@ from fusetty.model.text import is_text
 
 _CANDIDATES = 32  # other exchanges that are looked at for each request
 _HEADER = 3  # bytes of a binary reply in which an address, a command or a sequence number stands
+_TAG_AND_DATA = rb"%s(?=[^\r\n]*\d)"
+_WHOLE_TAG_AND_DATA = rb"(?<![\d.])%s(?=[:=] *\S|[ ,]+(?:[-+\d]|[A-F][\dA-F]\b))"
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,9 @@ def _binary_tags(exchange: Exchange, at: int) -> Iterator[tuple[int, int]]:
 
 def _text_tags(exchange: Exchange, at: int) -> Iterator[tuple[int, int]]:
     """As "0C" is in "41 0C 1A F8", "SQ" in "+CSQ: 17", and "1" in "V1=1111"."""
-    request = exchange.request
-    shapes = (
-        (request[max(0, at - 1) : at + 1], rb"%s(?=[A-Za-z]*[ :=,]+\w)"),
-        (request[at : at + 2], rb"%s(?=[A-Za-z]*[ :=,]+\w)"),
-        (request[at : at + 1], rb"(?<![\d.])%s(?=[:=]\s*\S)"),
-    )
-    for shape, (tag, pattern) in enumerate(shapes):
-        if tag.isalnum() and (len(tag) == 2 or shape == 2):
-            yield from ((shape, m.start()) for m in re.finditer(pattern % tag, exchange.reply))
+    for shape, (start, end) in enumerate(((at - 1, at + 1), (at, at + 2), (at, at + 1))):
+        tag = exchange.request[max(0, start) : end]
+        if tag.isalnum() and len(tag) == end - start:
+            is_distinct = len(tag) == 2 and not tag.isdigit()
+            pattern = (_TAG_AND_DATA if is_distinct else _WHOLE_TAG_AND_DATA) % tag
+            yield from ((shape, found.start()) for found in re.finditer(pattern, exchange.reply))
