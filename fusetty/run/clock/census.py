@@ -3,6 +3,7 @@
 import contextlib
 import os
 import threading
+from collections import OrderedDict
 from collections.abc import Iterator
 from time import clock_gettime_ns, monotonic
 
@@ -38,7 +39,7 @@ class _Thread:
             self._call = os.open(f"{self._path}/syscall", os.O_RDONLY)
         self._disk_wait = (0, 0.0)  # its run time when it began, and the true time
 
-    def is_awake(self) -> bool:
+    def is_awake(self, may_have_run: bool) -> bool:
         """One that is stopped is not. If that is news, the tracer has work."""
         # The state alone would not do: it says "asleep" from some time before the thread is.
         try:
@@ -47,6 +48,8 @@ class _Thread:
             call = b""
         if call in _KNOWN:
             return _KNOWN[call]
+        if call and not may_have_run:
+            return False
         line = os.pread(self._stat, 48, 0)
         state = line[line.rindex(b")") + 2]
         return self._waits_for_a_disk() if state == _UNINTERRUPTIBLE else state == _RUNNING
@@ -67,11 +70,14 @@ class _Thread:
 class Process:
     """Its methods raise OSError once it has gone."""
 
+    changes_unseen = False  # it may gain a thread though its processor time stays the same
+
     def __init__(self, pid: int, is_ours: bool) -> None:
         self.pid = pid
         self.is_ours = is_ours  # a server or a helper, whose work takes no simulated time
         self._clock = ~pid << 3 | 2
-        self.charged = self.processor_time()
+        self.charged = self.processor_time()  # simulated time has been passed for this much
+        self.slept_at = -1  # its processor time when all were last asleep
         self._tasks = os.open(f"/proc/{pid}/task", os.O_RDONLY | os.O_DIRECTORY)
         self._threads: dict[int, _Thread] = {}
         self._count = 0
@@ -80,12 +86,16 @@ class Process:
         """It changes whenever one of the threads leaves a processor."""
         return clock_gettime_ns(self._clock)
 
-    def awake(self) -> Iterator[int]:
-        """The threads that are running, or that will without time passing."""
-        self._follow_threads()
+    def awake(self, may_have_run: bool = True) -> Iterator[int]:
+        """The threads that are running, or that will without time passing.
+
+        It is quicker for a process that has not run since it was last found asleep.
+        """
+        if may_have_run or not self._count or self.changes_unseen:
+            self._follow_threads()
         for thread in self._threads.values():
             try:
-                if thread.is_awake():
+                if thread.is_awake(may_have_run):
                     yield thread.number
             except OSError:  # it has ended, and another may have taken its place in the count
                 self._count = 0
@@ -121,6 +131,8 @@ class Process:
 class _Supervisor(Process):
     """Our own threads, but for the one that is looking."""
 
+    changes_unseen = True
+
     def __init__(self) -> None:
         self._threads = {}
         super().__init__(os.getpid(), is_ours=True)
@@ -142,9 +154,8 @@ class Census:
     """The processes that share the clock."""
 
     def __init__(self) -> None:
-        self.processes: dict[int, Process] = {os.getpid(): _Supervisor()}
+        self.processes = OrderedDict[int, Process]({os.getpid(): _Supervisor()})
         self._untraced: set[int] = set()  # those whose children we have to look for
-        self._suspect = 0  # the process that was last found awake
         self._woke_at: dict[int, tuple[int, int]] = {}  # a thread's run time then, and lately
 
     def add(self, pid: int, is_ours: bool, with_children: bool = False) -> None:
@@ -164,31 +175,31 @@ class Census:
 
     def all_asleep(self) -> bool:
         """One thread may wake another while we look. So none may have run from start to end."""
-        process = self.processes.get(self._suspect)
+        everyone, process = list(self.processes.values()), None
         try:
-            if process and next(process.awake(), 0):
-                return False
-            before = []
-            for process in self.processes.values():
-                before.append(process.processor_time())
-            for process in self.processes.values():
-                if next(process.awake(), 0):
-                    self._suspect = process.pid
+            before = [(process := each).processor_time() for each in everyone]
+            for process, time in zip(everyone, before, strict=True):
+                if any(process.awake(time != process.slept_at)):
+                    self.processes.move_to_end(process.pid, last=False)  # it is likely to be again
                     return False
-            for process, time in zip(self.processes.values(), before, strict=True):
-                if process.processor_time() != time:
+            for process, time in zip(everyone, before, strict=True):
+                if process.processor_time() != time or self._has_new_children(process, time):
                     return False
-                if process.charged != time and process.pid in self._untraced:
-                    for child in process.children():
-                        if child not in self.processes:
-                            self.add(child, is_ours=True, with_children=True)
-                            return False
-                process.charged = time
         except OSError:
             self._remove_if_gone(process)
             return False
+        for process, time in zip(everyone, before, strict=True):
+            process.charged = process.slept_at = time
         self._woke_at.clear()
         return True
+
+    def _has_new_children(self, process: Process, time: int) -> bool:
+        if process.slept_at == time or process.pid not in self._untraced:
+            return False
+        new = [child for child in process.children() if child not in self.processes]
+        for child in new:
+            self.add(child, is_ours=True, with_children=True)
+        return bool(new)
 
     def work_done(self) -> tuple[int, bool]:
         """The processor time that programs have used since we last looked, or all were asleep.
@@ -199,7 +210,7 @@ class Census:
         for process in list(self.processes.values()):
             try:
                 if process.is_ours:
-                    is_ours_awake = is_ours_awake or bool(next(process.awake(), 0))
+                    is_ours_awake = is_ours_awake or any(process.awake())
                 else:
                     before, process.charged = process.charged, process.processor_time()
                     used += process.charged - before

@@ -9,7 +9,7 @@ import subprocess
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from time import CLOCK_MONOTONIC, monotonic_ns
+from time import monotonic_ns
 
 from fusetty.client.servers import start_server
 from fusetty.errors import Error
@@ -17,12 +17,13 @@ from fusetty.host import processes, ptrace
 from fusetty.host.ptrace import Stop
 from fusetty.model.config.options import Options
 from fusetty.run.calls import files, seccomp
-from fusetty.run.calls.syscalls import libc, this_architecture
+from fusetty.run.calls.syscalls import this_architecture
 from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Request, Watch
 from fusetty.run.clock.alarms import Alarms, PosixTimers
 from fusetty.run.clock.census import Census
 from fusetty.run.clock.members import Members, Page
-from fusetty.run.clock.readings import Readings, hide_vdso, packed
+from fusetty.run.clock.pacer import Pacer
+from fusetty.run.clock.readings import Readings, hide_vdso
 from fusetty.run.clock.timeline import Timeline
 from fusetty.run.clock.timerfds import Timerfds
 from fusetty.run.clock.waits import KINDS, Waits
@@ -31,9 +32,6 @@ from fusetty.run.tracer.guide import Guide
 from fusetty.run.tracer.registers import IS_X86, CallStop
 from fusetty.run.tracer.tracee import Script, Tracee
 
-# Nothing tells us when a thread falls asleep, so we look: soon after a change, and then less often.
-_SOON, _WHILE_BUSY, _WHILE_ASLEEP = 30_000, 1_000_000, 10_000_000  # nanoseconds
-_NO_TIME, _ABSOLUTE, _NEVER = packed(0), 1, 2**63
 _TRACEME, _ATTACH = 0, 16
 
 
@@ -54,7 +52,9 @@ class SimulatedClock(Guide):
     def __init__(self, loop: Loop) -> None:
         require()
         self._loop, self._census, page = loop, Census(), Page()
-        self._timeline = timeline = Timeline(monotonic_ns, page.publish, self._look_soon)
+        self._timeline = timeline = Timeline(
+            monotonic_ns, page.publish, lambda: self._pacer.look_soon()
+        )
         self._readings = Readings(timeline)
         self._alarms, self._timers = Alarms(timeline), PosixTimers(timeline, self._readings)
         self._timerfds = Timerfds(timeline, self._readings, self._census.processes.keys)
@@ -62,9 +62,7 @@ class SimulatedClock(Guide):
         self._waits = Waits(timeline, self._readings, self._members.servers)
         self._errors = io.FileIO(os.dup(2), "w")
         self._said: set[str] = set()
-        self._next_look, self._pause, self._last_count = _NEVER, _SOON, 0
-        self._reminder = libc.timerfd_create(CLOCK_MONOTONIC, os.O_CLOEXEC | os.O_NONBLOCK)
-        loop.add_reader(self._reminder, self._look)
+        self._pacer: Pacer = Pacer(loop, timeline, self._census)
 
     def watches(self) -> list[Watch]:
         """For the listener, ahead of all others."""
@@ -95,7 +93,7 @@ class SimulatedClock(Guide):
         self._census.add(command, is_ours=False)
         if launcher_above := processes.tracer_of(os.getpid()):
             self._census.add(processes.process_of(launcher_above), is_ours=True)
-        self._look_soon()
+        self._pacer.look_soon()
         with self._errors:  # its reader must see its end when the command has exited
             yield
 
@@ -127,7 +125,7 @@ class SimulatedClock(Guide):
         self._alarms.forget(thread)
         self._timers.forget(thread)
         self._members.servers.discard(thread)
-        self._look_soon()
+        self._pacer.look_soon()
 
     def may_release(self, thread: int) -> bool:
         self._say("a debugger or a leak checker cannot attach under the simulated clock")
@@ -154,32 +152,3 @@ class SimulatedClock(Guide):
             self._said.add(message)
             with contextlib.suppress(OSError):
                 self._errors.write(f"fusetty run: {message}; use --clock real\n".encode())
-
-    def _look_soon(self) -> None:
-        self._pause = _SOON
-        self._look_within(_SOON)
-
-    def _look_within(self, nanoseconds: int) -> None:
-        if (when := monotonic_ns() + nanoseconds) < self._next_look:
-            self._next_look = when
-            libc.timerfd_settime(self._reminder, _ABSOLUTE, _NO_TIME + packed(when), None)
-
-    def _look(self, _events: int) -> None:
-        """Move time as far as it may go."""
-        timeline, census = self._timeline, self._census
-        with contextlib.suppress(BlockingIOError):
-            os.read(self._reminder, 8)
-        self._next_look, longest, has_woken = _NEVER, _WHILE_BUSY, False
-        if timeline.holders:
-            timeline.follow_true_time()
-            census.forgive()
-            self._look_within(int(max(1, min(timeline.until_next(), _WHILE_ASLEEP))))
-            return
-        if census.all_asleep() and not self._loop.has_work():
-            has_woken, longest = timeline.all_asleep(), _WHILE_ASLEEP
-            self._last_count = monotonic_ns()
-        elif monotonic_ns() - self._last_count >= _WHILE_BUSY // 2:
-            has_woken = timeline.computed(*census.work_done())
-            self._last_count = monotonic_ns()
-        self._pause = _SOON if has_woken else min(self._pause * 3 // 2, longest)
-        self._look_within(self._pause)
