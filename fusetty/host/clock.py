@@ -18,8 +18,10 @@ from collections.abc import Iterator
 # The number of no clock. As a spare argument, or an int's upper half, it asks for true time.
 MARK = 0x66757365
 SECOND = 10**9
-WORD = struct.Struct("q")  # each message from a server, and the page that holds the time
-NEVER, CALLER = -1, -2  # a server has no deadline; it names a caller as CALLER - pid
+PAGE_SIZE = 8  # one word holds the time
+MESSAGE = struct.Struct("qq")  # from a server: what it tells, and a number
+DEADLINE, CALLER, MOUNT = range(3)
+NEVER = -1  # in place of a deadline
 
 _CLOCK_GETRES, _CLOCK_GETTIME, _SETITIMER, _POLL = 229, 228, 38, 7
 _IS_X86 = os.uname().machine == "x86_64"  # the clock is simulated on no other
@@ -123,7 +125,7 @@ class Membership:
         self.fileno = self._channel.fileno
         _, (page,), _, _ = socket.recv_fds(self._channel, 1, 1)
         with open(page, "rb"):
-            self._page = memoryview(mmap.mmap(page, WORD.size, prot=mmap.PROT_READ)).cast("q")
+            self._page = memoryview(mmap.mmap(page, PAGE_SIZE, prot=mmap.PROT_READ)).cast("q")
         self._deadline = NEVER
 
     @classmethod
@@ -137,15 +139,23 @@ class Membership:
         word = self._page[0]
         return (word >> 1) + real_nanoseconds() if word & 1 else word >> 1
 
+    def is_held(self) -> bool:
+        """Whether the clock runs at the true rate just now."""
+        return bool(self._page[0] & 1)
+
     def wake_at(self, deadline: int) -> None:
         """In place of the last deadline. It may be NEVER."""
         if deadline != self._deadline:
             self._deadline = deadline
-            self._send(deadline)
+            self._send(DEADLINE, deadline)
 
     def name_caller(self, thread: int) -> None:
         """A caller from outside the launcher's tree holds the clock to the true rate."""
-        self._send(CALLER - thread)
+        self._send(CALLER, thread)
+
+    def name_mount(self, device: int) -> None:
+        """The nodes of any other mount hold the clock to the true rate while they are open."""
+        self._send(MOUNT, device)
 
     def woken(self) -> bool:
         """Call it when `fileno()` is readable. False if the launcher has gone."""
@@ -154,8 +164,8 @@ class Membership:
             return bool(self._channel.recv(1))
         return False
 
-    def _send(self, word: int) -> None:
+    def _send(self, kind: int, number: int) -> None:
         try:  # noqa: SIM105 (suppress is slow)
-            self._channel.send(WORD.pack(word))
+            self._channel.send(MESSAGE.pack(kind, number))
         except ConnectionError:
             pass

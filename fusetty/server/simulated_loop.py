@@ -65,6 +65,9 @@ class SimulatedLoop(Loop):
         now = max(clock.now, (self._membership.now() - self._start) / SECOND)
         while True:
             try:
+                # Unless the clock is held it waits for us, so no line is to say that we were late.
+                while clock.deadline < now and not self._membership.is_held():
+                    clock.run_until(max(clock.deadline, clock.now))
                 return clock.run_until(now)
             except Exception:
                 log.exception("bug in a timer")

@@ -10,12 +10,12 @@ from functools import partial
 
 from fusetty.engine.clock import Timer
 from fusetty.host import processes
-from fusetty.host.clock import CALLER, MARK, NEVER, WORD, Question
+from fusetty.host.clock import CALLER, DEADLINE, MARK, MESSAGE, NEVER, PAGE_SIZE, Question
 from fusetty.host.pidfd import pidfd_open
 from fusetty.run.calls.syscalls import libc
 from fusetty.run.calls.watches import Argument, Descriptor, Outcome, Request, Watch
 from fusetty.run.clock.census import Census
-from fusetty.run.clock.timeline import Timeline
+from fusetty.run.clock.timeline import LAST, Timeline
 from fusetty.run.loop import Loop
 
 _MEMFD_CREATE, _CLOEXEC, _ALLOW_SEALING = 319, 1, 2
@@ -27,8 +27,8 @@ class Page:
 
     def __init__(self) -> None:
         self.fd = libc.syscall(_MEMFD_CREATE, b"fusetty-clock", _CLOEXEC | _ALLOW_SEALING)
-        os.ftruncate(self.fd, WORD.size)
-        words = memoryview(mmap.mmap(self.fd, WORD.size)).cast("q")
+        os.ftruncate(self.fd, PAGE_SIZE)
+        words = memoryview(mmap.mmap(self.fd, PAGE_SIZE)).cast("q")
         fcntl.fcntl(self.fd, _ADD_SEALS, _SEAL_SHRINK | _SEAL_FUTURE_WRITE)
         self.publish: Callable[[int], None] = partial(words.__setitem__, 0)
 
@@ -39,6 +39,7 @@ class Members:
     def __init__(self, loop: Loop, timeline: Timeline, census: Census, page: Page) -> None:
         self._loop, self._timeline, self._census, self._page = loop, timeline, census, page
         self.servers: set[int] = set()
+        self.devices: set[int] = set()  # of all servers' mounts; a descriptor may outlast one
 
     def watches(self) -> list[Watch]:
         """For the listener."""
@@ -69,17 +70,21 @@ class Members:
 
     def _hear(self, server: socket.socket, timer: Timer, _events: int) -> None:
         try:
-            message = server.recv(WORD.size)
+            message = server.recv(MESSAGE.size)
         except ConnectionError:
             message = b""
-        if len(message) < WORD.size:
+        if len(message) < MESSAGE.size:
             timer.cancel()
             self._loop.remove_reader(server.fileno())
             server.close()
-        elif (word := WORD.unpack(message)[0]) <= CALLER:
-            self._meet_caller(CALLER - word)
+            return
+        kind, number = MESSAGE.unpack(message)
+        if kind == DEADLINE:
+            self._timeline.start(timer, LAST if number == NEVER else number)
+        elif kind == CALLER:
+            self._meet_caller(number)
         else:
-            self._timeline.start(timer, float("inf") if word == NEVER else word)
+            self.devices.add(number)
 
     def _meet_caller(self, thread: int) -> None:
         """A process from outside that opens a node holds the clock for as long as it lives."""
