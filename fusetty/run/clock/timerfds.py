@@ -1,6 +1,6 @@
 """timerfds. The kernel's timer is never started: we add the ticks that a program reads.
 
-We may keep no descriptor of one, or it would outlive the program's close. So each is marked with a
+A descriptor that we kept would make one outlive the program's close. So each is marked with a
 number of ours, as the interval of its stopped timer, by which we find it again.
 """
 
@@ -11,6 +11,7 @@ import os
 import re
 import struct
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from fusetty.run.calls.watches import Caller, Outcome, Request, Watch
 from fusetty.run.clock.alarms import read_setting, setting_of
 from fusetty.run.clock.readings import Readings, packed
 from fusetty.run.clock.timeline import Countdown, Timeline
+from fusetty.run.tracer.passing import can_copy_descriptors
 
 _ABSOLUTE, _FLAGS, _SET_TICKS = 1, 3, 0x40085400
 _DESCRIPTION = re.compile(r"clockid: (\d+)\nticks: (\d+)\n.*it_interval: \(0, (\d+)\)", re.DOTALL)
@@ -30,6 +32,13 @@ class _State(NamedTuple):
     clock: int
     ticks: int
     mark: int
+
+
+@dataclass
+class _Running:
+    countdown: Countdown
+    place: tuple[int, int]  # the thread and descriptor at which it was last seen
+    kept: int | None  # ours, where the host would give us none later
 
 
 def _state(thread: int, fd: int) -> _State | None:
@@ -47,12 +56,13 @@ class Timerfds:
     ) -> None:
         self._timeline, self._origins, self._everyone = timeline, clocks.origins, everyone
         self._marks = itertools.count(1)
-        self._countdowns: dict[int, Countdown] = {}  # by their marks, like the places
-        self._places: dict[int, tuple[int, int]] = {}  # where each was last seen
+        self._running: dict[int, _Running] = {}  # by their marks
+        self._keeps_copies = not can_copy_descriptors()
 
     def watches(self) -> list[Watch]:
         """For the listener."""
-        return [Watch("timerfd_settime", self._settime), Watch("timerfd_gettime", self._gettime)]
+        settime = Watch("timerfd_settime", self._settime, copies=lambda _: True)
+        return [settime, Watch("timerfd_gettime", self._gettime)]
 
     def _settime(self, request: Request) -> Outcome:
         fd, flags, (new, old) = request.integer(0), request.integer(1), request.arguments[2:4]
@@ -60,34 +70,38 @@ class Timerfds:
         if not (state and setting) or flags & ~_FLAGS:
             return None
         if old:
-            request.write(old, setting_of(self._countdowns.get(state.mark)))
+            request.write(old, self._setting(state.mark))
         self._forget(state.mark)
         mark, (value, interval) = next(self._marks), setting
         with files.closing(request.copy_descriptor(fd)) as copy:
             libc.timerfd_settime(copy, 0, packed(mark) + packed(0), None)  # it drops the ticks too
-        if value:
-            start = -self._origins[state.clock] if flags & _ABSOLUTE else self._timeline.now()
-            self._places[mark] = request.thread, fd
-            self._countdowns[mark] = Countdown(self._timeline, partial(self._expire, mark))
-            self._countdowns[mark].set(start + value, interval)
+            if value:
+                countdown = Countdown(self._timeline, partial(self._expire, mark))
+                kept = os.dup(copy) if self._keeps_copies else None
+                self._running[mark] = _Running(countdown, (request.thread, fd), kept)
+                start = -self._origins[state.clock] if flags & _ABSOLUTE else self._timeline.now()
+                countdown.set(start + value, interval)
         return 0
 
     def _gettime(self, request: Request) -> Outcome:
         if not (state := _state(request.thread, request.integer(0))):
             return None
-        request.write(request.arguments[1], setting_of(self._countdowns.get(state.mark)))
+        request.write(request.arguments[1], self._setting(state.mark))
         return 0
 
+    def _setting(self, mark: int) -> bytes:
+        return setting_of(self._running[mark].countdown if mark in self._running else None)
+
     def _expire(self, mark: int, count: int) -> None:
-        for thread, fd in itertools.chain([self._places[mark]], self._all_descriptors()):
+        running = self._running[mark]
+        for thread, fd in itertools.chain([running.place], self._all_descriptors()):
             if (state := _state(thread, fd)) and state.mark == mark:
-                self._places[mark] = thread, fd
-                with (
-                    contextlib.suppress(OSError),
-                    files.closing(Caller(thread, ()).copy_descriptor(fd)) as copy,
-                ):
-                    fcntl.ioctl(copy, _SET_TICKS, struct.pack("Q", state.ticks + count))
-                if self._countdowns[mark].interval:
+                running.place, kept = (thread, fd), running.kept
+                with contextlib.suppress(OSError):
+                    copy = Caller(thread, ()).copy_descriptor(fd) if kept is None else os.dup(kept)
+                    with files.closing(copy):
+                        fcntl.ioctl(copy, _SET_TICKS, struct.pack("Q", state.ticks + count))
+                if running.countdown.interval:
                     return
                 break
         self._forget(mark)
@@ -98,6 +112,7 @@ class Timerfds:
                 yield from ((pid, int(fd)) for fd in os.listdir(f"/proc/{pid}/fd"))
 
     def _forget(self, mark: int) -> None:
-        if countdown := self._countdowns.pop(mark, None):
-            countdown.set(None)
-            del self._places[mark]
+        if running := self._running.pop(mark, None):
+            running.countdown.set(None)
+            if running.kept is not None:
+                os.close(running.kept)
