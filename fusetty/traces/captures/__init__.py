@@ -1,4 +1,4 @@
 """Other tools' recordings, read as a trace's events.
 
-Each module has `recognises(head)`, which judges a file's first lines, and `events(lines)`.
+Each reader has `recognises`, which judges a file's first lines, and a function that reads it all.
 """
