@@ -1,5 +1,6 @@
 """Play a recording as a port's far end, and exit when all of it has been played."""
 
+from fusetty.cli.captures import add_hints, tell_summary
 from fusetty.cli.common import PORT_HELP, Parser, find_port, until_stopped
 from fusetty.far_ends.replay.replay import Replay
 
@@ -9,17 +10,19 @@ _LAST_WORDS = 1.0  # seconds for which --check listens on to a program that keep
 def main(arguments: list[str]) -> None:
     parser = Parser("replay", __doc__)
     add = parser.add_argument
-    add("trace", metavar="FILE", help="a saved trace, Saleae CSV, NMEA log or umockdev script")
+    add("trace", metavar="FILE", help="a saved trace, a debug log, or another tool's capture")
     add("port", metavar="PORT", help=PORT_HELP)
     add("--speed", type=float, default=1, metavar="FACTOR", help="2 halves every pause")
     add("--loop", action="store_true", help="play it again and again, until stopped")
     add("--check", action="store_true", help="fail unless the program sends what was recorded")
-    add("--rx", metavar="ANALYZER", help="the Saleae analyzer whose bytes the port receives")
+    add("--keep-damaged", action="store_true", help="count characters with line errors too")
+    add_hints(parser)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--own-format", action="store_true", help="keep the recording's line format")
     add("--format", help="keep this line format, such as '9600 8N1'")
     options = vars(parser.parse_args(arguments))
     replay = Replay(find_port(options.pop("port")), **options)
+    tell_summary(options["trace"], replay.summary)
     with replay, until_stopped():
         print(f"replaying on {replay.port.name}", flush=True)
         replay.wait()

@@ -9,11 +9,12 @@ import sys
 from collections.abc import Iterator
 from typing import TextIO
 
+from fusetty.cli.captures import add_hints, tell_summary
 from fusetty.cli.common import PORT_HELP, Parser, find_port
 from fusetty.client.port import Trace
 from fusetty.errors import Error
 from fusetty.traces.dialogue import Dialogue, Line
-from fusetty.traces.file import Event, Header, load
+from fusetty.traces.file import Event, Header, Hints, load
 
 VCD_LIMIT = 2_000_000  # events; they are held in memory to be sorted
 
@@ -23,24 +24,24 @@ def main(arguments: list[str]) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("port", metavar="PORT", nargs="?", help=PORT_HELP)
     source.add_argument("--load", metavar="FILE", help="read a saved trace, or a capture")
-    parser.add_argument(
-        "--rx", metavar="ANALYZER", help="with --load: the Saleae analyzer that the port hears"
-    )
+    add_hints(parser)
     parser.add_argument("--save", metavar="FILE", help="also save the events")
     parser.add_argument(
         "--vcd", metavar="FILE", help="also write the pins' levels, for sigrok or GTKWave"
     )
     parser.add_argument("--quiet", action="store_true", help="do not print the events")
     given = parser.parse_args(arguments)
-    if given.rx is not None and not given.load:
-        parser.error("--rx goes with --load")
+    hints = {name: value for name in Hints._fields if (value := getattr(given, name))}
+    if hints and not given.load:
+        parser.error(f"--{min(hints)} goes with --load")
     files = [os.path.realpath(path) for path in (given.load, given.save, given.vcd) if path]
     if len(set(files)) < len(files):
         raise Error("one file is named twice, and would be overwritten; give each its own name")
     dialogue = Dialogue()
     with contextlib.ExitStack() as stack:
         if given.load:
-            header, events = load(given.load, given.rx)
+            header, events = load(given.load, **hints)
+            tell_summary(given.load, header.summary)
         else:
             port = find_port(given.port)
             header, events = (

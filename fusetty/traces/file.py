@@ -3,18 +3,22 @@
 A saved trace is a header line that holds the format version, then ctl/NAME/trace's own lines.
 """
 
+import io
 import itertools
 import json
+import os
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+import stat
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, cast
 
 from fusetty.errors import Error
 from fusetty.model import abi
 from fusetty.model.config.options import PathLike
 from fusetty.model.framing import Framing
 from fusetty.model.text import quote
-from fusetty.traces.captures import nmea, saleae, umockdev
+from fusetty.traces.captures import debug_log, nmea, saleae, strace, umockdev
+from fusetty.traces.captures.transcript import Transcript
 from fusetty.traces.event import LATEST_TIME
 from fusetty.traces.event import Event as Event
 from fusetty.traces.lines import Lines
@@ -22,25 +26,50 @@ from fusetty.traces.lines import Lines
 VERSION = 1
 _UNKNOWN = (
     "it is not a recording that fusetty reads; give a trace from 'fusetty trace --save', "
-    "a Saleae Async Serial CSV, an NMEA log or a umockdev script"
+    "a Saleae Async Serial CSV, an NMEA log or a umockdev script, or a log with lines such as "
+    "'TX: 01 0a'. --raw plays any file as it is"
 )
+_USERS = {"rx": "a Saleae CSV or a debug log", "only": "a log of a program", "data": "a debug log"}
+_BLOCK = 1 << 15  # bytes
 
 
 class Header(NamedTuple):
     port: str
     lines: dict[str, int]  # the levels when the trace began
     capture: bool = False  # another tool made it, and knew nothing of the port's life
+    summary: str | None = None  # for a program's log, how many of its lines were used
 
     def line(self) -> str:
         return json.dumps({"fusetty_trace": VERSION, "port": self.port, "lines": self.lines}) + "\n"
 
 
-def load(path: PathLike, rx: str | None = None) -> tuple[Header, Iterator[Event]]:
-    """The format is told by the content. `rx` names the Saleae analyzer that heard the device.
+_CAPTURE = Header("port", {}, capture=True)
+
+
+class Hints(NamedTuple):
+    """What the user says of a capture, where its content does not tell. See docs/captures.md."""
+
+    rx: str | None = None
+    only: str | None = None
+    data: str | None = None
+    raw: bool = False
+
+    def refuse_all_but(self, kind: str, *names: str) -> None:
+        """An option that this kind of file has no use for is a mistake."""
+        for name, value in self._asdict().items():
+            if value not in (None, False) and name not in names:
+                raise Error(f"it is {kind}, not {_USERS[name]}; leave out --{name}")
+
+
+def load(path: PathLike, **hints: Any) -> tuple[Header, Iterator[Event]]:
+    """The format is told by the content. The keywords are those of Hints.
 
     A trace with no header is taken to be a plain copy of ctl/NAME/trace.
     """
-    records = _records(path, rx)
+    for name, value in hints.items():
+        if not (isinstance(value, bool) if name == "raw" else isinstance(value, str | None)):
+            raise Error(f"{name} is {quote(value)}; use {'True' if name == 'raw' else 'a string'}")
+    records = _records(path, Hints(**hints))
     start = list(itertools.islice(records, 2))  # so that a file that is refused is refused here
     if not start:
         raise Error(f"{path} is empty; save a trace with 'fusetty trace PORT --save FILE'")
@@ -48,13 +77,14 @@ def load(path: PathLike, rx: str | None = None) -> tuple[Header, Iterator[Event]
     return header, (r for r in itertools.chain(start, records) if isinstance(r, dict))
 
 
-def _records(path: PathLike, rx: str | None) -> Iterator[Header | Event]:
+def _records(path: PathLike, hints: Hints) -> Iterator[Header | Event]:
     lines = None
     try:
-        with open(path, "rb") as file:
-            lines = Lines(file)
-            if not lines.is_empty:
-                yield from _read(lines, rx)
+        with cast("io.BufferedReader", open(path, "rb", _BLOCK)) as file:
+            if hints.raw:
+                yield from _read_raw(file, hints)
+            elif not (lines := Lines(file)).is_empty:
+                yield from _read(lines, hints)
     except OSError as error:
         raise Error(f"{path}: {error.strerror}; check the path of the recording") from None
     except UnicodeError:
@@ -64,19 +94,43 @@ def _records(path: PathLike, rx: str | None) -> Iterator[Header | Event]:
         raise Error(f"{path}{place}: {error}") from None
 
 
-def _read(lines: Lines, rx: str | None) -> Iterator[Header | Event]:
-    capture = [Header("port", {}, capture=True)]
+def _read_raw(file: io.BufferedReader, hints: Hints) -> Iterator[Header | Event]:
+    hints.refuse_all_but("to be played as it is", "raw")
+    if not stat.S_ISREG(mode := os.fstat(file.fileno()).st_mode) and not stat.S_ISFIFO(mode):
+        raise Error("it is a device, which may never end; use 'fusetty attach' for that")
+    if file.peek():
+        yield _CAPTURE
+    while block := file.read(_BLOCK):
+        yield {"time": 0, "event": "rx", "data": block.hex()}
+
+
+def _read(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
     if not lines.head:
         raise Error(_UNKNOWN)
     if saleae.recognises(lines.head):
-        return itertools.chain(capture, saleae.events(lines, rx))
-    if rx is not None:
-        raise Error("it is not a Saleae CSV, so it has no analyzers; leave out --rx")
+        hints.refuse_all_but("a Saleae CSV", "rx")
+        return itertools.chain([_CAPTURE], saleae.events(lines, hints.rx))
     if lines.head[0].startswith("{") and re.search('"(fusetty_trace|time|event)"', lines.head[0]):
+        hints.refuse_all_but("a trace")
         return (_record(line) for line in lines if line.strip())
-    for reader in (umockdev, nmea):
-        if reader.recognises(lines.head):
-            return itertools.chain(capture, reader.events(lines))
+    if umockdev.recognises(lines.head):
+        hints.refuse_all_but("a umockdev script")
+        return itertools.chain([_CAPTURE], umockdev.events(lines))
+    if nmea.recognises(lines.head) or nmea.recognises_packets(lines.start):
+        hints.refuse_all_but("a GNSS receiver's log")
+        return itertools.chain([_CAPTURE], nmea.events(lines))
+    transcript = _read_log(lines, hints)
+    return itertools.chain([_CAPTURE._replace(summary=transcript.summary)], transcript)
+
+
+def _read_log(lines: Lines, hints: Hints) -> Transcript:
+    is_strace = any(map(strace.recognises, lines.head))
+    for line in lines.preview() if "\0" not in "".join(lines.head) else ():
+        if is_strace or strace.recognises(line):
+            hints.refuse_all_but("strace's output", "only")
+            return strace.read(lines, hints.only)
+        if debug_log.recognises(line):
+            return debug_log.read(lines, hints.rx, hints.only, hints.data)
     raise Error(_UNKNOWN)
 
 

@@ -10,13 +10,15 @@ from fusetty.model.text import encoding_of
 LONGEST_LINE = 1 << 20  # characters; the server writes at most about a quarter of that
 _HEAD = 10  # lines that are neither blank nor comments: room for a title, or a receiver's banner
 _HEAD_LIMIT = 10_000  # lines of any kind
+_PREVIEW_LIMIT = 4 << 20  # characters
 
 
 class Lines:
     """Lines keep their ends. Bytes that are not UTF-8 survive, and `raw` gives them back."""
 
     def __init__(self, file: io.BufferedReader) -> None:
-        self._text = io.TextIOWrapper(file, encoding_of(file.peek(4)), "surrogateescape", "")
+        self.start = file.peek()  # its first bytes
+        self._text = io.TextIOWrapper(file, encoding_of(self.start), "surrogateescape", "")
         self.number = 0  # of the line last given, and 0 once there are no more
         self.head: list[str] = []  # the first lines that say something, to tell the format by
         self._ahead: list[str] = []
@@ -35,6 +37,19 @@ class Lines:
                 raise Error(f"it is longer than the limit of {LONGEST_LINE} characters")
             yield line
         self.number = 0
+
+    def preview(self) -> Iterator[str]:
+        """Lines from the start, to tell a format that the head does not. None is used up."""
+        size = 0
+        for index in itertools.count():
+            if index == len(self._ahead):
+                self._ahead += filter(None, [self._read()])
+            if (
+                index == len(self._ahead)
+                or (size := size + len(self._ahead[index])) > _PREVIEW_LIMIT
+            ):
+                return
+            yield self._ahead[index]
 
     def _read(self) -> str:
         return self._text.readline(LONGEST_LINE)

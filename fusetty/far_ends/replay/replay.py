@@ -46,6 +46,9 @@ class Replay(Responder):
         own_format: bool = False,
         format: str | None = None,
         rx: str | None = None,
+        only: str | None = None,
+        data: str | None = None,
+        raw: bool = False,
         keep_damaged: bool = False,
         strict: bool | None = None,
     ) -> None:
@@ -53,7 +56,8 @@ class Replay(Responder):
             raise Error(f"the speed is {quote(speed)}; use a factor from 0.001 to 1000000")
         if own_format and format is not None:
             raise Error("a format is given, and so is the recording's own; leave one out")
-        self._header, events = load(trace, rx)
+        self._header, events = load(trace, rx=rx, only=only, data=data, raw=raw)
+        self.summary = self._header.summary
         self._cues = Cues(events, speed, str(trace))
         if own_format and not self._cues.first_format:
             raise Error(
@@ -83,6 +87,7 @@ class Replay(Responder):
         self._check = self._new_check()
         self._heard = self._awaited = self._opens_awaited = 0
         self._last_data: Event = {}
+        self._character = 0.0  # seconds that the program's last byte took
         self._origin = 0.0  # the simulation's time at the recording's zero
         self._due = 0.0  # and at the latest cue
         self._waits = self._play()
@@ -144,7 +149,9 @@ class Replay(Responder):
                 elif kind == "format" and self._follows_format:
                     self.set_format(value)
                 elif kind in ("rx", "command"):
-                    self._due = max(self._due, self._origin + time)
+                    # A program logs a read when its last byte has come.
+                    lead = len(value) * self._character if self.summary else 0
+                    self._due = max(self._due, self._origin + time - lead)
                     self._queue({"at": self._due}, value)
             self._origin += self._cues.period()
         self._queue(self._end)
@@ -179,6 +186,8 @@ class Replay(Responder):
         last, surplus = self._last_data, self._heard - self._awaited
         size = len(last["data"]) // 2
         each = (last["end"] - last["time"]) / size
+        if self.summary:  # and a write when its first byte leaves
+            self._character = recorded_each = each
         heard_at = last["end"] - (surplus + 1) * each if surplus < size else -math.inf
         self._count_from(time + (len(data) - 1) * recorded_each if each else time, heard_at)
 

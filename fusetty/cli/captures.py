@@ -1,0 +1,23 @@
+"""What the commands that read a capture share."""
+
+import sys
+
+from fusetty.cli.common import Parser
+from fusetty.model.text import printable
+
+
+def add_hints(parser: Parser) -> None:
+    """The options that settle what a capture leaves open."""
+    add = parser.add_argument_group("reading a capture").add_argument
+    add(
+        "--rx", metavar="NAME", help="the log's marker, or the Saleae analyzer, of what is received"
+    )
+    add("--only", metavar="PATTERN", help="the lines of a log to use; for strace, a descriptor")
+    add("--data", metavar="SPELLING", help="how a log spells its bytes: hex, decimal or text")
+    add("--raw", action="store_true", help="take the file's bytes as they are")
+
+
+def tell_summary(path: str, summary: str | None) -> None:
+    """Say how much of a log was used."""
+    if summary:
+        print(printable(f"{path}: {summary}"), file=sys.stderr, flush=True)
