@@ -7,15 +7,15 @@ from fusetty.model.text import printable
 
 def main(arguments: list[str]) -> None:
     parser = Parser("attach", __doc__)
-    parser.usage = (
-        "%(prog)s PORT [--format FORMAT] "
-        "(--device PATH | --tcp HOST:PORT | [--reset-on LINE] -- COMMAND ...)"
-    )
+    parser.usage = "%(prog)s PORT [OPTION ...] (--device PATH | --tcp HOST:PORT | -- COMMAND ...)"
     add = parser.add_argument
     add("port", metavar="PORT", help=PORT_HELP)
     add("--device", metavar="PATH", help="a real serial port")
     add("--tcp", metavar="HOST:PORT", help="a raw serial socket; DCD is up while it is connected")
     add("--reset-on", metavar="LINE", help="restart COMMAND when the program raises dtr, or rts")
+    add("--on-reset", metavar="SHELL_COMMAND", help="run this on a reset, in place of the restart")
+    add("--terminal", action="store_true", help="run COMMAND on a terminal, so that it prompts")
+    add("--drop-while-closed", action="store_true", help="lose what is sent to the closed port")
     add("--format", help="the far end's own line format, such as '9600 8N1'")
     add("--keep-damaged", action="store_true", help="pass on characters with line errors too")
     cut = arguments.index("--") if "--" in arguments else len(arguments)

@@ -5,6 +5,7 @@ on such a clock never comes. So this asks the C library, which they leave alone.
 """
 
 import ctypes
+import select
 from time import CLOCK_MONOTONIC
 
 _Timespec = ctypes.c_long * 2
@@ -16,3 +17,8 @@ def monotonic() -> float:
     now = _Timespec()
     _clock_gettime(CLOCK_MONOTONIC, now)
     return float(now[0] + now[1] / 1e9)
+
+
+def pause(seconds: float) -> None:
+    """What time.sleep() does when nothing has patched it."""
+    select.poll().poll(seconds * 1000)

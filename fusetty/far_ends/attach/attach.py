@@ -4,25 +4,28 @@ import contextlib
 import logging
 import os
 import select
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
+from fusetty.client.arguments import as_flag
 from fusetty.client.port import Port
 from fusetty.errors import Error
 from fusetty.far_ends.attach.device import Device
+from fusetty.far_ends.attach.line import LIMIT, PortLine
 from fusetty.far_ends.attach.peer import PATIENCE, Peer
 from fusetty.far_ends.attach.process import Process
+from fusetty.far_ends.attach.reset import OnReset, reset_action
 from fusetty.far_ends.attach.tcp import Tcp
-from fusetty.far_ends.connection import Command
 from fusetty.far_ends.far_end import FarEnd
 from fusetty.host.clock import true_rate
 from fusetty.host.monotonic import monotonic
+from fusetty.model import abi
 from fusetty.model.config.options import PathLike
 from fusetty.model.framing import Framing
+from fusetty.model.text import unknown
 from fusetty.traces.file import Event
 
 log = logging.getLogger(__name__)
 
-_LIMIT = 64 * 1024  # bytes held in each direction, before their sender is held up
 _TAKING_CHECK = 0.01  # seconds
 _REMOVAL_CHECK = 0.5
 
@@ -38,6 +41,9 @@ class Attach(FarEnd):
         tcp: str | None = None,
         command: Sequence[PathLike] | None = None,
         reset_on: str | None = None,
+        on_reset: OnReset | None = None,
+        terminal: bool = False,
+        drop_while_closed: bool = False,
         format: str | None = None,
         keep_damaged: bool = False,
         strict: bool | None = None,
@@ -46,11 +52,15 @@ class Attach(FarEnd):
         if [device, tcp, command].count(None) != 2:
             raise Error("a port has one far end; give one of a device, a TCP address and a command")
         self._true_rate = contextlib.ExitStack()
+        _check_reset(reset_on, on_reset is not None, command is not None)
+        self._reset_line = reset_on
+        self._own_reset = None if on_reset is None else reset_action(on_reset)
+        self._drops = as_flag(drop_while_closed, "drop_while_closed")
         self._peer: Peer
         if command is not None:
-            self._peer = Process(command, reset_on)
-        elif reset_on is not None:
-            raise Error("only a command can be reset; give one, or leave the reset out")
+            self._peer = Process(command, reset_on is not None, as_flag(terminal, "terminal"))
+        elif terminal:
+            raise Error("only a command can be given a terminal; give one, or leave that out")
         elif device is not None:
             self._peer = Device(device, self.port, Framing.parse_or_auto(self._own_format))
         else:
@@ -60,7 +70,7 @@ class Attach(FarEnd):
         super()._open()
         if not isinstance(self._peer, Process):  # what is out there keeps real time
             self._true_rate.enter_context(true_rate())
-        self._line = _Line(self, holds=self._peer.can_wait)
+        self._line = PortLine(self, holds=self._peer.can_wait, drops=self._drops)
         try:
             self._line.give_now({"patient": True})
             self._peer.open(self._line)
@@ -79,7 +89,7 @@ class Attach(FarEnd):
             super()._close()
 
     def _is_full(self) -> bool:
-        return self._peer.load() >= _LIMIT
+        return self._peer.load() >= LIMIT
 
     def _wanted(self) -> dict[int, int]:
         wanted = super()._wanted()
@@ -104,6 +114,20 @@ class Attach(FarEnd):
     def _on_event(self, event: Event) -> None:
         super()._on_event(event)
         self._peer.hear(event)
+        if event["event"] == self._reset_line and event["value"]:
+            self._reset()
+        elif event["event"] == "close" and self._drops:
+            self._line.discard()
+
+    def _reset(self) -> None:
+        """Nothing passes meanwhile, so what the program sends next meets a device that is reset."""
+        self._peer.serve(self._peer.wanted())  # for what each side sent before
+        self._line.discard()
+        if self._own_reset:
+            self._own_reset()
+            self._peer.recover()
+        else:
+            self._peer.restart()
 
     def _heard_all(self) -> None:
         """Wait for as long as the peer goes on taking what the program wrote."""
@@ -118,46 +142,15 @@ class Attach(FarEnd):
             self._step()
 
 
-class _Line:
-    """The way to the program. If it `holds`, data waits until a program is ready to read it."""
-
-    def __init__(self, end: Attach, holds: bool) -> None:
-        self._end, self._holds = end, holds
-        self._held: list[bytes | Callable[[], object]] = []
-        self._held_size = 0
-
-    def give(self, item: bytes | Command | Callable[[], object]) -> None:
-        self.release()
-        if isinstance(item, bytes) and self._is_holding():
-            self._held.append(item)
-            self._held_size += len(item)
-        elif callable(item) and self._held:
-            self._held.append(item)
-        elif item != b"":
-            self._end._queue(item)
-
-    def give_now(self, command: Command) -> None:
-        with self._end._unless_gone():
-            self._end._connection.at_once(
-                {"now": True, **command} if "line" in command else command
-            )
-
-    def release(self) -> None:
-        if self._held and not self._is_holding():
-            self._end._queue(*self._held)
-            self._held, self._held_size = [], 0
-
-    def has_room(self) -> bool:
-        return self._held_size < _LIMIT and not self._end._outbox.items
-
-    def discard(self) -> None:
-        self._held, self._held_size = [], 0
-        self._end._discard_queued()
-
-    def end(self, complaint: str | None) -> None:
-        """With no hangup, which would take from the program what it has not yet read."""
-        self._end._stopping = True
-        self._end._failure = Error(complaint) if complaint else None
-
-    def _is_holding(self) -> bool:
-        return self._holds and self._end._peer_program.ready_at is None
+def _check_reset(line: str | None, has_own_reset: bool, has_command: bool) -> None:
+    if line not in (None, *abi.OUTPUT_LINES):
+        raise unknown("line to reset on", line, abi.OUTPUT_LINES)
+    if has_own_reset and not line:
+        raise Error(
+            "the reset has no line to wait for; give --reset-on dtr, or reset_on= in Python"
+        )
+    if line and not (has_own_reset or has_command):
+        raise Error(
+            "only a command can be reset by restarting it; "
+            "say how to reset this with --on-reset, or on_reset= in Python"
+        )

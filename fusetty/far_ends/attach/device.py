@@ -3,13 +3,16 @@
 import contextlib
 import errno
 import os
+import select
 from collections import deque
 from functools import partial
 
 from fusetty.client.port import Port
+from fusetty.client.streams import wait_for
 from fusetty.errors import Error
 from fusetty.far_ends.attach.arrivals import Arrivals
-from fusetty.far_ends.attach.peer import READ_SIZE, Line, Peer
+from fusetty.far_ends.attach.line import PortLine
+from fusetty.far_ends.attach.peer import READ_SIZE, Peer, keep_trying
 from fusetty.far_ends.attach.real_port import RealPort
 from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
@@ -46,7 +49,7 @@ class Device(Peer):
         self._made: dict[str, tuple[float, float]] = {}  # when it was made, and its own time
         self._unplugged = False
 
-    def open(self, line: Line) -> None:
+    def open(self, line: PortLine) -> None:
         super().open(line)
         try:
             self._connect()
@@ -93,6 +96,13 @@ class Device(Peer):
             if self._real:
                 self._lose()
 
+    def recover(self) -> None:
+        """A simulator's pty goes with it. To the program that is a reset, and not an unplug."""
+        if self._real and wait_for(self._real.fd, select.POLLHUP, 0):
+            self._disconnect()
+            if not keep_trying(self._can_connect):
+                self._lose()
+
     def close(self) -> None:
         """The port is left as it was found."""
         self._disconnect()
@@ -117,6 +127,11 @@ class Device(Peer):
         for name, level in levels.items():
             self._line.give_now({"line": name, "level": level})
         self._plug()
+
+    def _can_connect(self) -> bool:
+        with contextlib.suppress(OSError):
+            self._connect()
+        return bool(self._real)
 
     def _lose(self) -> None:
         self._disconnect()

@@ -4,6 +4,7 @@ import contextlib
 import os
 import select
 import shlex
+import shutil
 import signal
 import subprocess
 import tty
@@ -12,44 +13,54 @@ from functools import partial
 
 from fusetty.client.streams import wait_for
 from fusetty.errors import Error
-from fusetty.far_ends.attach.peer import PATIENCE, READ_SIZE, Line, Peer, queued
+from fusetty.far_ends.attach.line import PortLine
+from fusetty.far_ends.attach.peer import (
+    PATIENCE,
+    READ_SIZE,
+    Peer,
+    as_words,
+    complaint_about,
+    queued,
+)
 from fusetty.host.pidfd import pidfd_open
 from fusetty.model import abi
 from fusetty.model.config.options import PathLike
-from fusetty.model.text import quote, unknown
 from fusetty.traces.file import Event
+
+_END_OF_FILE = b"\x04"
+# The leader of a new session that opens a terminal gets it as its controlling one.
+_ON_A_TERMINAL = ["/bin/sh", "-c", 'exec "$@" <>"$0" >&0 2>&0']
 
 
 class Process(Peer):
-    """`reset_on` names the line whose rise starts the command afresh."""
+    """One that `is_resettable` outlasts its command's exit, and waits for the next reset."""
 
-    def __init__(self, command: Sequence[PathLike], reset_on: str | None) -> None:
-        is_list = isinstance(command, list | tuple) and command
-        if not is_list or not all(isinstance(word, str | os.PathLike) for word in command):
-            raise Error(f"the command is {quote(command)}; use a list such as ['cat', '-u']")
-        if reset_on not in (None, *abi.OUTPUT_LINES):
-            raise unknown("line to reset on", reset_on, abi.OUTPUT_LINES)
-        self._command, self._reset_on = [os.fspath(word) for word in command], reset_on
+    def __init__(self, command: Sequence[PathLike], is_resettable: bool, terminal: bool) -> None:
+        self._command = as_words(command)
+        self._is_resettable, self._has_terminal = is_resettable, terminal
         super().__init__(shlex.join(self._command))
         self._run: _Run | None = None
 
-    def open(self, line: Line) -> None:
+    def open(self, line: PortLine) -> None:
         super().open(line)
-        self._run = _Run(self._command)
+        self.recover()
 
     def hear(self, event: Event) -> None:
-        if event["event"] == self._reset_on and event["value"]:
-            self._stop()
-            self._line.discard()
-            self._run = _Run(self._command)
-        elif self._run and self._run.is_listening:
+        if self._run and self._run.is_listening:
             super().hear(event)
+
+    def restart(self) -> None:
+        self._stop()
+        self.recover()
+
+    def recover(self) -> None:
+        if self._run and wait_for(self._run.exit, select.POLLIN, 0):
+            self._stop()
+        self._run = self._run or _Run(self._command, self._has_terminal)
 
     def untaken(self) -> int:
         run = self._run
-        return (
-            len(self.backlog) + queued(run.input, abi.FIONREAD) if run and run.is_listening else 0
-        )
+        return len(self.backlog) + run.unread() if run and run.is_listening else 0
 
     def wanted(self) -> dict[int, int]:
         if not (run := self._run):
@@ -69,8 +80,8 @@ class Process(Peer):
             self._line.give(data)
         elif has_exited:
             status = self._stop()
-            if not self._reset_on:
-                self._line.give(partial(self._line.end, self._complaint(status)))
+            if not self._is_resettable:
+                self._line.give(partial(self._line.end, complaint_about(self.name, status)))
 
     def close(self) -> None:
         if self._run:
@@ -82,34 +93,27 @@ class Process(Peer):
         self.backlog.clear()
         return run.kill() if run else 0
 
-    def _complaint(self, status: int) -> str | None:
-        how = f"exited with status {status}" if status > 0 else f"was killed by signal {-status}"
-        return f"{quote(self.name)} {how}; see its standard error" if status else None
-
 
 class _Run:
-    """Its output is a raw pty, since on a pipe stdio would hold the answers back."""
+    """Its output is a pty, since on a pipe stdio would hold the answers back."""
 
-    def __init__(self, command: list[str]) -> None:
+    def __init__(self, command: list[str], has_terminal: bool) -> None:
         with contextlib.ExitStack() as files:
-            self.output, terminal = os.openpty()  # we keep both, so that only its exit ends it
+            self.output, self._terminal = os.openpty()  # we keep both, so only its exit ends it
             files.callback(os.close, self.output)
-            files.callback(os.close, terminal)
-            tty.setraw(terminal)
-            try:
-                self._process = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=terminal, start_new_session=True
-                )
-            except OSError as error:
-                raise Error(f"{command[0]}: {error.strerror}; check the command") from None
-            assert self._process.stdin
-            self._stdin = files.enter_context(self._process.stdin)
-            self.input, self.exit = self._stdin.fileno(), pidfd_open(self._process.pid)
+            files.callback(os.close, self._terminal)
+            self._process = _start(command, self._terminal, has_terminal)
+            self._pipe = self._process.stdin and files.enter_context(self._process.stdin)
+            self.input = self._pipe.fileno() if self._pipe else self.output
+            self.exit = pidfd_open(self._process.pid)
             files.callback(os.close, self.exit)
             self._files = files.pop_all()
         os.set_blocking(self.input, False)
         os.set_blocking(self.output, False)
         self.is_listening = True
+
+    def unread(self) -> int:
+        return queued(self.input if self._pipe else self._terminal, abi.FIONREAD)
 
     def read(self) -> bytes:
         try:
@@ -117,7 +121,7 @@ class _Run:
         except BlockingIOError:
             return b""
 
-    def write(self, data: bytearray) -> int:
+    def write(self, data: bytes | bytearray) -> int:
         try:
             return os.write(self.input, data)
         except BlockingIOError:
@@ -127,7 +131,10 @@ class _Run:
             return len(data)
 
     def ask_to_end(self) -> None:
-        self._stdin.close()
+        if self._pipe:
+            self._pipe.close()
+        else:
+            self.write(_END_OF_FILE)
         if not wait_for(self.exit, select.POLLIN, PATIENCE):
             self._signal(signal.SIGTERM)
             wait_for(self.exit, select.POLLIN, PATIENCE)
@@ -141,3 +148,15 @@ class _Run:
     def _signal(self, number: int) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, number)
+
+
+def _start(command: list[str], terminal: int, is_its_input: bool) -> subprocess.Popen[bytes]:
+    if not is_its_input:
+        tty.setraw(terminal)
+    elif shutil.which(command[0]):
+        command = [*_ON_A_TERMINAL, os.ttyname(terminal), *command]
+    stdin = terminal if is_its_input else subprocess.PIPE
+    try:
+        return subprocess.Popen(command, stdin=stdin, stdout=terminal, start_new_session=True)
+    except OSError as error:
+        raise Error(f"{command[0]}: {error.strerror}; check the command") from None

@@ -2,10 +2,13 @@
 
 import contextlib
 import re
+import select
 import socket
 
+from fusetty.client.streams import wait_for
 from fusetty.errors import Error
-from fusetty.far_ends.attach.peer import READ_SIZE, Line, Peer, queued
+from fusetty.far_ends.attach.line import PortLine
+from fusetty.far_ends.attach.peer import READ_SIZE, Peer, keep_trying, queued
 from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
 from fusetty.model.text import quote
@@ -26,7 +29,7 @@ class Tcp(Peer):
         self._socket: socket.socket | None = None
         self._broken = False  # it takes no more
 
-    def open(self, line: Line) -> None:
+    def open(self, line: PortLine) -> None:
         super().open(line)
         try:
             socket.getaddrinfo(*self._address)
@@ -55,6 +58,11 @@ class Tcp(Peer):
                 self._broken = not isinstance(error, BlockingIOError)
         if self._socket.fileno() in ready and self._line.has_room():
             self._receive(self._socket)
+
+    def recover(self) -> None:
+        if not self._socket or wait_for(self._socket.fileno(), select.POLLRDHUP, 0):
+            self._disconnect()
+            self._line.give({"line": "dcd", "level": keep_trying(self._connect)})
 
     def close(self) -> None:
         self._disconnect()
