@@ -17,8 +17,10 @@ RULE_KEYS = ("links", "properties", "group")
 MAX_RULE_SIZE = 4096  # bytes; libudev drops an event of over 8 KiB
 _SERIAL_GROUPS = ("dialout", "uucp")  # the second is Arch's
 _ODD_IN_A_LINK = re.compile(r"(?![0-9A-Za-z#+\-.:=@_/])[\0-\xa0\ud800-\udfff]")
-# A private /dev has these, or may gain them, whatever the host's has.
-_RESERVED_LINKS = re.compile(r"(ptmx|pts|tty|char|\.host)(/.*)?|serial(/by-(id|path))?")
+# Filesystems of their own, and what a private /dev may gain whatever the host's has.
+_RESERVED_LINKS = re.compile(
+    r"(pts|shm|mqueue|hugepages|ptmx|tty|char|\.host)(/.*)?|serial(/by-(id|path))?"
+)
 _SERIAL_PORT = re.compile(r"/dev/tty[A-Z]\w*")
 # udev lets no rule set these.
 _RESERVED_PROPERTIES = re.compile(
@@ -110,8 +112,7 @@ def _link(text: str) -> str:
 def _is_used_by_host(path: Path) -> bool:
     """Its link to a serial port may be replaced: the user's real rule may have made it."""
     for parent in path.parents[:-2]:
-        is_plain = os.path.isdir(parent) and not (os.path.islink(parent) or os.path.ismount(parent))
-        if os.path.lexists(parent) and not is_plain:
+        if os.path.islink(parent) or (os.path.exists(parent) and not os.path.isdir(parent)):
             return True
     if os.path.islink(path):
         return not _SERIAL_PORT.fullmatch(os.path.normpath(path.parent / os.readlink(path)))
