@@ -1,6 +1,7 @@
 """The keys of a port that give what a udev rule of the user's own would."""
 
 import collections
+import contextlib
 import grp
 import os
 import re
@@ -11,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from fusetty.errors import Error
 from fusetty.model.adapters.adapter import Adapter
 from fusetty.model.config.table import Table
-from fusetty.model.text import quote
+from fusetty.model.text import look_alike, quote
 
 RULE_KEYS = ("links", "properties", "group")
 MAX_RULE_SIZE = 4096  # bytes; libudev drops an event of over 8 KiB
@@ -41,7 +42,7 @@ class Rule:
         """As udev's stock rules do, give a serial port to dialout unless this says otherwise."""
         if self.group is not None or not adapter.prefix:
             return self.group
-        return next((gid for gid in map(_gid_of, _SERIAL_GROUPS) if gid is not None), None)
+        return _first_gid(*_SERIAL_GROUPS)
 
 
 def read_rule(port: Table) -> Rule:
@@ -139,15 +140,14 @@ def _group(value: object) -> int | None:
         return value
     if not isinstance(value, str):
         raise Error(f"{quote(value)} is not a group; use its name in quotes, or its number")
-    if (gid := _gid_of(value.strip())) is None:
-        raise Error(
-            f"this machine has no group {quote(value)}; create it with groupadd, or give a number"
-        )
+    if (gid := _first_gid(value.strip(), value.strip().lower())) is None:
+        remedy = look_alike(value) or "create it with groupadd, or give a number"
+        raise Error(f"this machine has no group {quote(value)}; {remedy}")
     return gid
 
 
-def _gid_of(name: str) -> int | None:
-    try:
-        return grp.getgrnam(name).gr_gid
-    except (KeyError, ValueError):
-        return None
+def _first_gid(*names: str) -> int | None:
+    for name in names:
+        with contextlib.suppress(KeyError, ValueError):
+            return grp.getgrnam(name).gr_gid
+    return None

@@ -92,7 +92,7 @@ def test_the_ways_to_write_a_rule():
     keys = """
     Links = ["/dev/gps0", "gps0", "ttyACM9", "robot/Größe"]
     properties = { Mixed_case = "a b=c", N = 1, YES = TRUE, GONE = "" }
-    group = "root"
+    group = "ROOT"
     """
     assert settled(keys).ports["a"].rule == Rule(
         ("gps0", "ttyACM9", "robot/Größe"),
