@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import grp
 import os
 import re
@@ -16,7 +17,6 @@ from fusetty.model.text import look_alike, quote
 
 RULE_KEYS = ("links", "properties", "group")
 MAX_RULE_SIZE = 4096  # bytes; libudev drops an event of over 8 KiB
-_SERIAL_GROUPS = ("dialout", "uucp")  # the second is Arch's
 _ODD_IN_A_LINK = re.compile(r"(?![0-9A-Za-z#+\-.:=@_/])[\0-\xa0\ud800-\udfff]")
 # Filesystems of their own, and what a private /dev may gain whatever the host's has.
 _RESERVED_LINKS = re.compile(
@@ -42,7 +42,7 @@ class Rule:
         """As udev's stock rules do, give a serial port to dialout unless this says otherwise."""
         if self.group is not None or not adapter.prefix:
             return self.group
-        return _first_gid(*_SERIAL_GROUPS)
+        return _serial_group()
 
 
 def read_rule(port: Table) -> Rule:
@@ -144,6 +144,11 @@ def _group(value: object) -> int | None:
         remedy = look_alike(value) or "create it with groupadd, or give a number"
         raise Error(f"this machine has no group {quote(value)}; {remedy}")
     return gid
+
+
+@functools.cache
+def _serial_group() -> int | None:
+    return _first_gid("dialout", "uucp")  # the second is Arch's
 
 
 def _first_gid(*names: str) -> int | None:

@@ -107,6 +107,13 @@ def test_what_a_stuck_launcher_has_not_read_is_bounded(rig, monkeypatch):
     assert stream.read() == b""
 
 
+def test_the_first_list_is_given_whole_however_long(rig, monkeypatch):
+    monkeypatch.setattr(hotplug, "UNREAD_LIMIT", 10)
+    stream = rig.open("ctl/.hotplug")
+    assert len(changes(stream.read())) == 2
+    assert not stream.begin_read().done
+
+
 def test_names_that_a_launcher_has_reserved_are_passed_over_while_it_lives(rig):
     stream, _ = launcher(rig)
     stream.write(b"reserve ttyUSB1 ttyUSB2")

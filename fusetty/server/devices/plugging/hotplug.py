@@ -144,9 +144,10 @@ class _Launcher(Handle):
             return
         if self._awaited and self._acted_on == self.told:
             self._timer.after(PATIENCE)
+        is_snapshot = not self.told  # which would be as long if the stream were opened anew
         self.told += len(lines)
         self.source.put(lines)
-        if self.source.readable() > UNREAD_LIMIT:
+        if self.source.readable() > UNREAD_LIMIT and not is_snapshot:
             self.source.end()
 
     def is_behind(self, mark: int) -> bool:

@@ -107,6 +107,12 @@ def test_a_rules_keys_outlive_a_replug_and_follow_a_renaming(add):
     assert (found.st_mode, found.st_gid) == (stat.S_IFCHR | 0o664, grp.getgrnam("tty").gr_gid)
 
 
+def test_the_largest_rule_still_fits_in_an_event_that_libudev_takes(add):
+    listener, names = monitor("udev", "tty"), ("manufacturer", "product", "serial")
+    add("ftdi", usb=dict.fromkeys(names, "a/" * 63), properties={"A": "é" * 2047})
+    assert heard(listener)[-1].properties["A"] == "é" * 2047
+
+
 @pytest.mark.fusetty(adapter="ch340", links=["gps"], properties={"A": "1"}, group=0, mode="0600")
 def test_the_marker_takes_them_too(serial_port):
     assert (udev_device("/dev/gps").properties["A"], os.stat("/dev/gps").st_gid) == ("1", 0)
