@@ -52,11 +52,12 @@ class Dev:
         os.chmod("/dev/.host", 0o111)  # so that no search of /dev finds the host's ports
 
     def _open_to_all(self, mount: Path) -> Path:
-        """A path to the mount that root's command can still follow after it has changed user."""
-        if os.geteuid() or all(each.stat().st_mode & stat.S_IXOTH for each in mount.parents):
+        """A directory with the mount's ptmx and tty that root's command can enter as any user."""
+        way = (mount, *mount.parents)
+        if os.geteuid() or all(each.stat().st_mode & stat.S_IXOTH for each in way):
             return mount
         name = f"mount-{mount.stat().st_dev}"
-        self.keep(name, str(mount), stat.S_IFDIR)
+        self.keep(name, str(mount / ".for-others"), stat.S_IFDIR)
         return Path("/dev/.host", name)
 
     def _keep_kernel_ptmx(self) -> None:

@@ -22,6 +22,7 @@ print(refusal(roots), refusal("/dev/tty"))
 master, slave = os.openpty()
 found = os.stat(os.ttyname(slave))
 print(found.st_uid, found.st_gid == tty_group, stat.filemode(os.stat("/dev/ptmx").st_mode))
+assert os.path.samestat(os.fstat(fcntl.ioctl(master, 0x5441, os.O_RDWR | os.O_NOCTTY)), found)
 fcntl.ioctl(slave, termios.TIOCSCTTY, 0)
 signal.signal(signal.SIGHUP, signal.SIG_IGN)
 os.write(os.open("/dev/tty", os.O_WRONLY), b"hi\\n")
@@ -29,25 +30,28 @@ print(os.read(master, 9), termios.tcgetattr(slave)[3] & termios.ICANON)
 """
 
 
-@pytest.fixture(params=["/tmp", "a directory that only root can enter"])
-def environment(request, tmp_path):
+@pytest.fixture(params=["private", "private, in a closed directory", "closed to others"])
+def launch(request, tmp_path):
+    """`fusetty run`, on each kind of mount."""
+    if request.param == "closed to others":
+        return [*RUN, "--mount", request.getfixturevalue("dev").path]
     tmp_path.chmod(0o700)
-    return {**os.environ, "TMPDIR": "/tmp" if request.param == "/tmp" else str(tmp_path)}
+    return ["env", f"TMPDIR={'/tmp' if request.param == 'private' else tmp_path}", *RUN]
 
 
-def test_with_ptys_the_modes_of_linuxs_nodes_decide(environment):
-    assert output(*RUN, "--ptys", "--", *python(AS_ANOTHER_USER), env=environment).splitlines() == [
+def test_with_ptys_the_modes_of_linuxs_nodes_decide(launch):
+    assert output(*launch, "--ptys", "--", *python(AS_ANOTHER_USER)).splitlines() == [
         "EACCES ENXIO",
         "65534 True crw-rw-rw-",
         "b'hi\\r\\n' 2",
     ]
 
 
-def test_with_a_tty_it_keeps_its_terminal(environment):
+def test_with_a_tty_it_keeps_its_terminal(launch):
     script = f"""exec > $1; {" ".join(NOBODY)} sh -c 'stty speed; stty -F /dev/tty speed' 2>&1"""
     reader, writer = os.pipe()
-    command = [*RUN, "--tty", "tty03", "--", "sh", "-c", script, "-", f"/dev/fd/{writer}"]
-    output(*command, env=environment, pass_fds=[writer])
+    command = [*launch, "--tty", "tty03", "--", "sh", "-c", script, "-", f"/dev/fd/{writer}"]
+    output(*command, pass_fds=[writer])
     os.close(writer)
     with open(reader) as said:
         assert said.read().split() == ["9600", "9600"]
