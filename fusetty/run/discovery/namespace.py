@@ -73,12 +73,12 @@ def is_allowed(with_adapters: bool) -> bool:
     return True
 
 
-def enter() -> bool:
-    """Return whether it took a user namespace too. The process must have one thread."""
-    has_new_users = not capabilities.has(_ALL_WE_USE) and _enter_user_namespace()
+def enter() -> None:
+    """It takes a user namespace too if it lacks a capability. The process must have one thread."""
+    if not capabilities.has(_ALL_WE_USE):
+        _enter_user_namespace()
     check(libc.unshare(NEW_MOUNTS))
     mount("none", "/", flags=_RECURSIVE | _SLAVE)  # nothing done here may reach the host
-    return has_new_users
 
 
 @contextlib.contextmanager
@@ -123,24 +123,19 @@ def _insist_on(needed: Capability) -> None:
         raise refusal(errno.EPERM)
 
 
-def _enter_user_namespace() -> bool:
-    """Return whether we may. Each id stands for itself: all of them for root, a user's own else."""
+def _enter_user_namespace() -> None:
+    """If the host allows it. Each id stands for itself: root maps them all, and a user its own."""
     uid, gid = os.geteuid(), os.getegid()
     if not uid and not capabilities.has(Capability.SETFCAP):  # without which root cannot be mapped
-        return False
+        return
     if capabilities.has(Capability.SETUID | Capability.SETGID):
         with _child(partial(_map_every_id, os.getpid())) as map_ids:  # only an outsider may
-            if libc.unshare(NEW_USERS):
-                return False
-            if map_ids():
+            if libc.unshare(NEW_USERS) == 0 and map_ids():
                 raise refusal(errno.EPERM)
-        return True
-    if libc.unshare(NEW_USERS):
-        return False
-    Path("/proc/self/setgroups").write_text("deny")
-    Path("/proc/self/uid_map").write_text(f"{uid} {uid} 1")
-    Path("/proc/self/gid_map").write_text(f"{gid} {gid} 1")
-    return True
+    elif libc.unshare(NEW_USERS) == 0:
+        Path("/proc/self/setgroups").write_text("deny")
+        Path("/proc/self/uid_map").write_text(f"{uid} {uid} 1")
+        Path("/proc/self/gid_map").write_text(f"{gid} {gid} 1")
 
 
 def _map_every_id(pid: int) -> str:
