@@ -41,6 +41,8 @@ def as_nobody():
     setup += ["mknod -m 666 fuse c 10 229", "mount --bind fuse /dev/fuse"]
     if not os.path.exists("/etc/mtab"):  # a bare chroot
         setup += ["cp -a /etc etc", "ln -s /proc/self/mounts etc/mtab", "mount --bind etc /etc"]
+    setup += ["echo nobody:2000000:65536 > ids"]  # for rootless podman
+    setup += [f"mount --bind ids {path}" for path in Path("/etc").glob("sub[ug]id")]
     closed = {up for path in needed for up in path.parents if not up.stat().st_mode & 1}
     setup += [f"mkdir {n}; mount --bind {path} {n}" for n, path in enumerate(needed)]
     setup += [
@@ -51,10 +53,11 @@ def as_nobody():
     prefix = ["unshare", "-m", "sh", "-c", "\n".join(setup), "-"]
     environment = {"PATH": f"{Path(sys.executable).parent}:/usr/bin:/bin"}
 
-    def run_script(script, *arguments, uid=65534, groups=()):
+    def run_script(script, *arguments, uid=65534, groups=(), **options):
         others = f"--groups={','.join(map(str, groups))}" if groups else "--clear-groups"
         user = ["setpriv", f"--reuid={uid}", f"--regid={uid}", others]
-        return output(*prefix, *user, "sh", "-ec", script, "-", *arguments, env=environment)
+        command = [*prefix, *user, "sh", "-ec", script, "-", *arguments]
+        return output(*command, env=environment, **options)
 
     yield run_script
     shutil.rmtree(home)
