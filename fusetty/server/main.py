@@ -75,6 +75,8 @@ class Server:
         self._options, self._filesystem = options, filesystem
         self._tap = Tap(fd, options.directory, filesystem.root, filesystem.system.clock)
         clock, membership = filesystem.system.clock, Membership.join(options.clock_channel)
+        if membership:
+            membership.name_mount(mounts.device_at(options.directory))
         self._loop = (
             SimulatedLoop(self._tap, clock, membership) if membership else Loop(self._tap, clock)
         )
