@@ -28,10 +28,20 @@ def _unexpected(error: Exception) -> str:
 
 
 def main() -> None:
+    """Serve until told to stop."""
     options: Options = pickle.load(sys.stdin.buffer)
+    is_ready = False
+
+    def on_ready() -> None:
+        nonlocal is_ready
+        is_ready = True
+        _report("")
+
     try:
-        serve(options, lambda: _report(""))
+        serve(options, on_ready)
     except Exception as error:
+        if is_ready:
+            raise  # nobody reads a report any more, but standard error may be kept
         cause = str(error) if isinstance(error, Error) else _unexpected(error)
         _report(" ".join(cause.splitlines()))
         sys.exit(1)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fusetty.model.adapters import uart_16550
-from fusetty.model.adapters.adapter import Adapter, Lines
+from fusetty.model.adapters.adapter import LINUX_FLIP_LIMIT, Adapter, Lines
 from fusetty.model.adapters.layout import BuiltIn
 from fusetty.model.adapters.serial_info import SerialInfo
 from fusetty.model.adapters.speeds import Beyond, Report, Speeds
@@ -37,6 +37,7 @@ ADAPTER = Adapter(
             _PORT_AMBA, irq=14, flags=_BOOT_AUTOCONF, xmit_fifo_size=16, baud_base=3_000_000
         ),
     ),
+    flip_limit=LINUX_FLIP_LIMIT,
     close_discards_stopped=True,
     lines=Lines.WHEN_NEEDED,
 )
