@@ -103,7 +103,15 @@ class Config:
         start = f"ports.{port}.settings: the {adapter.name} adapter"
         if settings.ospeed and not lowest <= settings.ospeed <= highest:
             raise Error(f"{start} takes speeds of {lowest} to {highest}; choose one of those")
-        if settings.cflag & abi.CSIZE in adapter.refused_sizes:
+        if (settings.cflag ^ NEW_SERIAL_PORT.cflag) & adapter.fixed_cflag:
+            fixed = (
+                "speed, format or crtscts"
+                if adapter.fixed_cflag & abi.CBAUD
+                else "parity or cstopb"
+            )
+            raise Error(f"{start} takes no {fixed}; leave that out")
+        size_bits = settings.cflag & abi.CSIZE
+        if size_bits in adapter.refused_sizes or size_bits < adapter.smallest_size:
             size = Framing.of(settings.cflag, 1).size
             raise Error(f"{start} has no {size}-bit characters; choose another size")
 
