@@ -9,6 +9,7 @@ import socket
 
 from fusetty.errors import Error
 from fusetty.host import processes, sockets
+from fusetty.host.clock import is_simulated
 from fusetty.host.pidfd import pidfd_send_signal
 from fusetty.run import orphans, profilers
 from fusetty.run.calls.seccomp import Listener
@@ -22,6 +23,7 @@ _PASSED_ON = {
 _AWAITED = {*_PASSED_ON, signal.SIGIO}
 _SI_KERNEL, _LONGEST = 0x80, 8192
 _CHECK = 0.5  # seconds between two looks at whether the supervisor lives
+_NEVER = 2**32
 
 
 def run(job: Job) -> int:
@@ -72,6 +74,8 @@ def _pass_signals_on(job: Job, pid: int, supervisor: socket.socket, command: int
     """Until the supervisor's last word: the exit code, or "!" and why it has failed."""
     fcntl.fcntl(supervisor, fcntl.F_SETOWN, os.getpid())
     fcntl.fcntl(supervisor, fcntl.F_SETFL, os.O_ASYNC | os.O_NONBLOCK)
+    # Under a simulated clock the launcher above answers the calls, and each look would cost a jump.
+    check = _NEVER if is_simulated() else _CHECK
     while True:
         # The socket outlives a killed supervisor while one of its threads waits for a server,
         # and that server may be waiting for an answer to a watched call.
@@ -80,7 +84,7 @@ def _pass_signals_on(job: Job, pid: int, supervisor: socket.socket, command: int
             return supervisor.recv(_LONGEST)
         if has_died:
             return b""
-        if not (received := signal.sigtimedwait(_AWAITED, _CHECK)):
+        if not (received := signal.sigtimedwait(_AWAITED, check)):
             continue
         # What our terminal sends reaches the command by itself, unless it has another terminal.
         if received.si_signo in _PASSED_ON and (job.tty or received.si_code != _SI_KERNEL):
