@@ -65,7 +65,10 @@ def run(job: Job) -> int:
             orphans.end_all_in(namespace)
         return OUR_FAILURE
     os.waitpid(supervisor, os.WNOHANG)
-    if (code := int(word)) < 0:
+    number, _, remark = os.fsdecode(word).partition(" ")
+    if remark:
+        complain(remark)
+    if (code := int(number)) < 0:
         _die_of(-code)
     return code if code >= 0 else 128 - code
 
