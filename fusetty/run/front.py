@@ -34,7 +34,7 @@ def run(job: Job) -> int:
     if (supervisor := os.fork()) == 0:
         ours.close()
         try:
-            profilers.check_ancestors()
+            profilers.check_ancestors(os.getppid(), job)
             sockets.make_directory()
             supervise(job, theirs, mask)
         except Exception as error:  # by now the supervisor may have let go of standard error

@@ -12,24 +12,27 @@ from pathlib import Path
 
 from fusetty.errors import Error
 from fusetty.host import processes
+from fusetty.run.job import Job
 
 
-def check_ancestors() -> None:
+def check_ancestors(front: int, job: Job) -> None:
     """Raise Error, with the command that works, if py-spy has started us in a way that does not."""
-    for pid in processes.ancestors(os.getpid()):
+    for distance, pid in enumerate(processes.ancestors(front)):
         if (process := processes.describe(pid)) and process.command == "py-spy":
             with contextlib.suppress(OSError):
                 words = os.fsdecode(Path(f"/proc/{pid}/cmdline").read_bytes()).split("\0")[:-1]
-                _check_py_spy(words, samples_us=pid == os.getppid())
+                if remedy := _remedy(words, job, samples_us=distance == 0):
+                    raise Error(f"py-spy cannot profile a launcher that it starts; {remedy}")
 
 
-def _check_py_spy(words: list[str], samples_us: bool) -> None:
+def _remedy(words: list[str], job: Job, samples_us: bool) -> str | None:
+    if samples_us and job.directory:
+        return "put py-spy after the launcher's --"
+    if samples_us:  # pytest has replaced itself with us
+        options = ["--dev"] * job.dev + [f"--clock={job.clock}"] * bool(job.clock)
+        return f"run: {shlex.join(['fusetty', 'run', *options, '--', *words])}"
     options = words[: words.index("--")] if "--" in words else words
     follows = any(re.fullmatch(r"--subprocesses|-[Ftgin]*s.*", word) for word in options)
-    missing = [] if follows else ["--subprocesses"]
-    missing += [] if "--nonblocking" in options else ["--nonblocking"]
-    if missing and (follows or samples_us):
-        command = shlex.join([*words[:2], *missing, *words[2:]])
-        raise Error(
-            f"py-spy cannot pause or follow the launcher's processes this way; run: {command}"
-        )
+    if follows and "--nonblocking" not in options:
+        return f"run: {shlex.join([*words[:2], '--nonblocking', *words[2:]])}"
+    return None
