@@ -15,16 +15,23 @@ class Dev:
         """Each argument is a mount, whose nodes of that kind replace the host's."""
         self.cover = Cover("/dev")
         self._claims: dict[str, list[str]] = {}  # for each link, its possible targets
+        self._ptys_of, self._tty_of = ptys_of, tty_of
+        if mount := ptys_of or tty_of:
+            self.take_nodes_of(mount)
         if tty_of:
-            self.cover.link("tty", str(self._open_to_all(tty_of) / ".tty"))
             with contextlib.suppress(FileNotFoundError):  # where it leads from a kernel terminal
                 self.keep("tty", self.cover.on_host("tty"), stat.S_IFCHR)
-        if ptys_of:
-            self.cover.link("ptmx", str(self._open_to_all(ptys_of) / "ptmx"))
-            self.cover.bind("pts", str(ptys_of / "pts"), stat.S_IFDIR)
-        elif os.path.exists("/dev/ptmx") and not os.path.islink("/dev/ptmx"):
+        if not ptys_of and os.path.exists("/dev/ptmx") and not os.path.islink("/dev/ptmx"):
             self._keep_kernel_ptmx()
         namespace.mount("none", "/dev", flags=namespace.SHARED)  # with namespaces made below us
+
+    def take_nodes_of(self, mount: Path) -> None:
+        """Show those of tty, ptmx and pts that are to be this mount's: again after a remount."""
+        if mount == self._tty_of:
+            self.cover.link("tty", str(self._open_to_all(mount) / ".tty"))
+        if mount == self._ptys_of:
+            self.cover.link("ptmx", str(self._open_to_all(mount) / "ptmx"))
+            self.cover.bind("pts", str(mount / "pts"), stat.S_IFDIR)
 
     def add_node(self, name: str, source: Path) -> None:
         with contextlib.suppress(OSError):  # it has gone again, and we shall be told
