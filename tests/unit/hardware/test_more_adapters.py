@@ -8,6 +8,7 @@ import os
 
 import pytest
 
+from fusetty.errors import Error
 from fusetty.model import abi
 from tests.rig import RAW, Rig
 from tests.unit.hardware.bench import Bench
@@ -75,6 +76,21 @@ def test_what_setserial_shows(adapter, baud_base, type, fifo):
 )
 def test_what_becomes_of_a_format(adapter, words, kept):
     assert Bench(adapter, words).port.settings().cflag & FORMAT == kept
+
+
+@pytest.mark.parametrize(
+    ("adapter", "settings", "cause"),
+    [
+        ("mini-uart", "9600 parenb", "takes no parity"),
+        ("mini-uart", "cs6", "has no 6-bit characters"),
+        ("mini-uart", "300", "takes speeds of 953 to"),
+        ("option", "115200 raw", "takes no speed"),
+    ],
+)
+def test_a_config_cannot_ask_for_what_the_driver_would_ignore(adapter, settings, cause):
+    with pytest.raises(Error, match=cause):
+        Bench(adapter, keys=f'settings = "{settings}"')
+    assert Bench(adapter, keys='settings = "raw -echo -hupcl"').port.settings().ospeed == 9600
 
 
 @pytest.mark.parametrize(("adapter", "is_understood"), [("pl011", True), ("mini-uart", False)])
