@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import os
-import stat
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -34,7 +33,6 @@ class Machine:
     ) -> None:
         namespace.enter()
         self._lock, self._showing = threading.RLock(), threading.Lock()
-        self._ptys_of = ptys_of
         self._dev = Dev(ptys_of, tty_of)
         registry = Registry(self._dev) if with_adapters else None
         self.network = registry.network if registry else None
@@ -81,8 +79,7 @@ class Machine:
                 for node in self._aliases.values():
                     if node.parent == directory:
                         self._set_aliases(node, node.exists())
-                if directory == self._ptys_of:
-                    self._dev.cover.bind("pts", str(directory / "pts"), stat.S_IFDIR)
+                self._dev.take_nodes_of(directory)
             self._start_following(self._open(directory))
 
     def forget(self, directory: Path) -> None:
