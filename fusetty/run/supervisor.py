@@ -14,6 +14,7 @@ from fusetty.client.lender import share_rights
 from fusetty.client.port import Port
 from fusetty.client.servers import server_pid, start_server, stop_server
 from fusetty.errors import Error
+from fusetty.host import processes
 from fusetty.host.clock import is_simulated, true_rate
 from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.run.calls.syscalls import libc
@@ -30,9 +31,9 @@ _STALLED = 30  # seconds that output may stand still before we stop waiting for 
 
 
 def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
-    """Send `front` a pidfd of the command and the listener, and later the exit code."""
+    """Send `front` a pidfd of the command and the listener, and later how it ended."""
     with contextlib.ExitStack() as cleanup:
-        loop, codes = Loop(), list[int]()
+        loop, codes, server, remark = Loop(), list[int](), None, ""
         clock = SimulatedClock(loop) if job.clock == "simulated" and not is_simulated() else None
         if job.clock == "real":
             cleanup.enter_context(true_rate())
@@ -68,10 +69,12 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
             loop.run_until(lambda: codes)
         if job.terminal:
             loop.run_beside(partial(_wait_for_output, job.terminal))
+        if codes[0] and server and processes.is_exiting(server.pid):
+            remark = f"the server of {job.directory} ended before the command did"
         if interception.is_over():
             cleanup.close()  # so that the mount is gone by the time the front exits
         with contextlib.suppress(OSError):
-            front.send(b"%d" % codes[0])
+            front.send(os.fsencode(f"{codes[0]} {remark}"))
         loop.run_until(interception.is_over)
 
 
