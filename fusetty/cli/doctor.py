@@ -4,6 +4,7 @@ import contextlib
 import os
 import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 
 from fusetty.cli import probes
 from fusetty.cli.common import Parser
@@ -44,7 +45,7 @@ def main(arguments: list[str]) -> int:
         try:
             directory = _mount(cleanup)
         except Error as error:
-            if _probe(None, "fuse"):
+            if _fuse(None):
                 _report("FUSE", _why_nothing_mounts(error))
                 return 1
             directory = None
@@ -52,17 +53,20 @@ def main(arguments: list[str]) -> int:
                 "only 'fusetty run' and 'pytest --fusetty-dev' can mount here, in a user "
                 f"namespace. For 'fusetty mount' and plain pytest: {_why_not_plainly(error)}"
             )
-        problems = [
-            _report("FUSE", _probe(directory, "fuse")),
-            _report("ptrace rights", _tracing(directory)),
-            _report("FIONREAD", _fionread(directory)),
-        ]
-    problems += [_report(name, _probe(None, *words)) for name, words in _UNDER_RUN.items()]
+        with ThreadPoolExecutor(len(_ON_A_MOUNT) + len(_UNDER_RUN)) as threads:
+            checks = {name: threads.submit(check, directory) for name, check in _ON_A_MOUNT.items()}
+            for name, words in _UNDER_RUN.items():
+                checks[name] = threads.submit(_probe, None, *words)
+            problems = [_report(name, check.result()) for name, check in checks.items()]
+    _, tracing, _, launcher, *namespaces = problems
     for note in (*notes, *([_other_users_note()] if directory else [])):
         print(f"note    {note}")
-    found = [*obstacles.to_namespaces(), *obstacles.to_tracing()] if any(problems) else []
-    if remedy := obstacles.explain(found):
-        print(f"remedy  {remedy}")
+    found = [
+        *(obstacles.to_tracing() if tracing or launcher else ()),
+        *(obstacles.to_namespaces() if any(namespaces) else ()),
+    ]
+    if found:
+        print(f"remedy  {obstacles.explain(found)}")
     return int(any(problems))
 
 
@@ -112,6 +116,10 @@ def _report(name: str, problem: str) -> str:
     return problem
 
 
+def _fuse(directory: str | None) -> str:
+    return _probe(directory, "fuse")
+
+
 def _tracing(directory: str | None) -> str:
     problem = _probe(directory, "tracing")
     return problem and f"the server may not trace other programs ({problem}); {_WITHOUT_RIGHTS}"
@@ -120,6 +128,9 @@ def _tracing(directory: str | None) -> str:
 def _fionread(directory: str | None) -> str:
     problem = _probe(directory, "fionread")
     return problem and f"{problem}, so in_waiting is wrong; use a stock Linux kernel"
+
+
+_ON_A_MOUNT = {"FUSE": _fuse, "ptrace rights": _tracing, "FIONREAD": _fionread}
 
 
 def _why_not_plainly(error: Error) -> str:

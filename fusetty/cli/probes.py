@@ -36,8 +36,8 @@ def fuse() -> None:
 
 def tracing() -> None:
     """The server reaches our memory, and sees which call we are in."""
-    termios.tcgetattr(_open(_node("tty03")))
-    _expect("stat", stat.filemode(os.stat(_node("tty03")).st_mode)[0], "c")
+    termios.tcgetattr(_open(_node("tty02")))
+    _expect("stat", stat.filemode(os.stat(_node("tty02")).st_mode)[0], "c")
 
 
 def fionread() -> None:

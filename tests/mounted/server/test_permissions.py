@@ -179,3 +179,4 @@ def test_doctor_finds_missing_rights():
         and "FAILED  ptrace rights" in done.stdout
         and "ok      FIONREAD" in done.stdout
     )
+    assert done.stdout.splitlines()[-1].startswith("remedy  a seccomp filter forbids process_vm")
