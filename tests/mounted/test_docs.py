@@ -15,6 +15,13 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+_FILE = re.compile(r"# (\w+\.py)\n")  # the first line of a block that a reader saves
+
+
+def is_walkthrough(text):
+    return _FILE.match(text) or text.startswith("$ pytest")
+
+
 def blocks(language):
     return [
         pytest.param(text, id=f"{page.stem}-{number}")
@@ -22,6 +29,7 @@ def blocks(language):
         for number, text in enumerate(
             re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
         )
+        if not is_walkthrough(text)
     ]
 
 
@@ -31,6 +39,27 @@ def test_python_examples(request, pytester, source):
     needs_dev = request.node.callspec.id.startswith("discovery") or "--fusetty-dev" in source
     result = pytester.runpytest_subprocess(*["--fusetty-dev"] * needs_dev, timeout=50)
     assert result.ret == 0 and set(result.parseoutcomes()) == {"passed"}
+
+
+def _without_times(text):
+    text = re.sub(r"\d+\.\d+(s \([\d:]+\)|s)?", "TIME", text)
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+@pytest.mark.timeout(300)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "\n$ pytest" in page.read_text()], ids=lambda page: page.name
+)
+def test_a_reader_who_saves_the_files_sees_what_is_shown(pytester, page):
+    for text in filter(is_walkthrough, re.findall(r"```\w+\n(.*?)```", page.read_text(), re.S)):
+        if file := _FILE.match(text):
+            (pytester.path / file[1]).write_text(text)
+            continue
+        command, _, shown = text.partition("\n")
+        printed = pytester.runpytest_subprocess(*command.split()[2:]).stdout.str()
+        rest = iter(_without_times(printed))
+        for line in _without_times(shown):
+            assert line in ("", "...") or line in rest, f"{command} did not print: {line}"
 
 
 @pytest.mark.parametrize("text", blocks("toml"))
