@@ -12,6 +12,7 @@ from typing import NamedTuple
 from fusetty.host.clock import MARK
 from fusetty.host.ptrace import SystemCall
 from fusetty.run.calls import files
+from fusetty.run.calls.socket_options import socket_option
 from fusetty.run.calls.syscalls import NAMES
 from fusetty.run.calls.watches import Argument, Caller
 from fusetty.run.loop import Loop
@@ -91,11 +92,6 @@ def enforced(deadline: Deadline, tracee: Tracee, loop: Loop) -> Iterator[None]:
         yield
     finally:
         running = False
-
-
-def socket_option(caller: Caller, fd: int, option: int, size: int) -> bytes:
-    with socket.socket(fileno=caller.copy_descriptor(fd)) as copy:
-        return copy.getsockopt(socket.SOL_SOCKET, option, size)
 
 
 def _timeout(name: str, caller: Caller) -> tuple[float, int] | None:

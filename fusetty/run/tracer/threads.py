@@ -12,6 +12,7 @@ from functools import partial
 from fusetty.host import ptrace
 from fusetty.host.ptrace import Stop
 from fusetty.run.calls import disguise
+from fusetty.run.calls.socket_options import note_timeout
 from fusetty.run.calls.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls.watches import Argument, Outcome, Request, Watch, Watches
 from fusetty.run.loop import Loop
@@ -89,7 +90,7 @@ class Tracer:
 
     def _follow_process(self, request: Request) -> None:
         """A socket's timeout holds for plain reads and writes, which no filter can pick out."""
-        if any(request.read(request.arguments[3], 16)):
+        if any(note_timeout(request)):
             for tracee in self.process_of(request.thread):
                 tracee.follow(FOR_GOOD)
 
