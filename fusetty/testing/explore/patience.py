@@ -6,7 +6,7 @@ import operator
 import os
 import select
 import threading
-from collections.abc import Collection, Generator, Iterable, Iterator
+from collections.abc import Collection, Generator, Iterable
 from pathlib import Path
 
 from fusetty.host import clock
@@ -51,17 +51,17 @@ class Patience:
         """
         began, poll = monotonic(), select.poll()
         poll.register(ended, select.POLLIN)
-        with _beats() if self._is_simulated else contextlib.nullcontext() as beats:
-            if beats:
-                poll.register(beats, select.POLLIN)
-            while True:
-                step = self.until_next_look() if beats else min(_BEAT, self.until_next_look())
-                ready = dict(poll.poll(min(step, SIMULATED_HANG) * 1000))
-                if ended in ready:
-                    return
-                if beats and ready:
-                    os.eventfd_read(beats)
+        if not self._is_simulated:
+            while not poll.poll(min(_BEAT, self.until_next_look()) * 1000):
                 yield monotonic() - began
+            return
+        with contextlib.closing(_RealAlarm()) as alarm:
+            poll.register(alarm.fd, select.POLLIN)
+            while ended not in dict(poll.poll(min(self.until_next_look(), SIMULATED_HANG) * 1000)):
+                started = clock.real_monotonic()
+                yield monotonic() - began
+                # Time stands still during a look, so on a crowded machine they must be rare.
+                alarm.set(10 * (clock.real_monotonic() - started))
 
     def until_next_look(self) -> float:
         """One comes well before each limit, to tell which call has lasted."""
@@ -96,23 +96,31 @@ class Patience:
         return Stuck.HANG if waited >= limit - _ROUNDING else None
 
 
-@contextlib.contextmanager
-def _beats() -> Iterator[int]:
-    """An eventfd that counts steps of real time, under a simulated clock."""
+class _RealAlarm:
+    """Under a simulated clock, `fd` becomes readable after a true time, at first a beat."""
 
-    def beat() -> None:
-        while not clock.readable_within_real(stop, _BEAT):
-            os.eventfd_write(beats, 1)
+    def __init__(self) -> None:
+        self.fd, self._stop = (os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK) for _ in range(2))
+        self._due = 0.0
+        self._thread = threading.Thread(target=self._beat, name="fusetty alarm", daemon=True)
+        self._thread.start()
 
-    beats, stop = (os.eventfd(0, os.EFD_CLOEXEC) for _ in range(2))
-    (thread := threading.Thread(target=beat, name="fusetty beat", daemon=True)).start()
-    try:
-        yield beats
-    finally:
-        os.eventfd_write(stop, 1)
-        thread.join()
-        os.close(beats)
-        os.close(stop)
+    def set(self, seconds: float) -> None:
+        """It rings at the first beat after so long."""
+        self._due = clock.real_monotonic() + seconds
+        with contextlib.suppress(BlockingIOError):
+            os.eventfd_read(self.fd)
+
+    def close(self) -> None:
+        os.eventfd_write(self._stop, 1)
+        self._thread.join()
+        os.close(self.fd)
+        os.close(self._stop)
+
+    def _beat(self) -> None:
+        while not clock.readable_within_real(self._stop, _BEAT):
+            if clock.real_monotonic() >= self._due:
+                os.eventfd_write(self.fd, 1)
 
 
 def _processor_times(threads: Iterable[Path]) -> dict[Path, tuple[float, float]]:
