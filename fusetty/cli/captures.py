@@ -13,7 +13,11 @@ def add_hints(parser: Parser) -> None:
         "--rx", metavar="NAME", help="the log's marker, or the Saleae analyzer, of what is received"
     )
     add("--only", metavar="PATTERN", help="the lines of a log to use; for strace, a descriptor")
-    add("--data", metavar="SPELLING", help="how a log spells its bytes: hex, decimal or text")
+    add(
+        "--data",
+        metavar="SPELLING",
+        help="how a log spells its bytes: hex, decimal, text or text+lf",
+    )
     add("--raw", action="store_true", help="take the file's bytes as they are")
 
 

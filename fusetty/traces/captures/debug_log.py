@@ -14,7 +14,7 @@ from fusetty.errors import Error
 from fusetty.model.text import quote, show_bytes, unknown
 from fusetty.traces.captures import log_line
 from fusetty.traces.captures.log_line import LogLine
-from fusetty.traces.captures.spellings import SPELLINGS
+from fusetty.traces.captures.spellings import SPELLINGS, parse_choice
 from fusetty.traces.captures.timestamps import Timeline
 from fusetty.traces.captures.transcript import Entry, Transcript, clean
 from fusetty.traces.spool import Spool
@@ -75,10 +75,9 @@ def recognises(line: str) -> bool:
 
 def read(lines: Iterable[str], rx: str | None, only: str | None, data: str | None) -> Transcript:
     """`rx` is the marker of what the program received, `only` a pattern, and `data` a spelling."""
-    if data not in (None, *SPELLINGS):
-        raise unknown("spelling of data", data, SPELLINGS)
+    spelling, line_ends = parse_choice(data) if data is not None else (None, {})
     try:
-        survey = _Survey(re.compile(only or ""))
+        survey = _Survey(re.compile(only or ""), is_text=spelling == "text")
     except re.error as error:
         raise Error(f"{quote(only)} is not a regular expression: {error}; correct --only") from None
     records = Spool(map(tuple, survey.records(lines)))
@@ -88,13 +87,15 @@ def read(lines: Iterable[str], rx: str | None, only: str | None, data: str | Non
     directions = _directions(kinds, rx, survey.is_socat)
     if not only:
         _refuse_rivals(directions, survey.repeats)
-    chosen = {kind.index: (directions[kind], _spelling(kind, kinds, data)) for kind in kinds}
-    return Transcript(_entries(map(_Record._make, records), chosen), lambda: survey.lines)
+    chosen = {kind.index: (directions[kind], _spelling(kind, kinds, spelling)) for kind in kinds}
+    return Transcript(
+        _entries(map(_Record._make, records), chosen, line_ends), lambda: survey.lines
+    )
 
 
 class _Survey:
-    def __init__(self, only: re.Pattern[str]) -> None:
-        self._only, self._timeline = only, Timeline()
+    def __init__(self, only: re.Pattern[str], is_text: bool) -> None:
+        self._only, self._is_text, self._timeline = only, is_text, Timeline()
         self._kinds: dict[tuple[str, str, bool], _Kind] = {}
         self._previous: tuple[_Kind, bytes] | None = None
         self.repeats: set[frozenset[_Kind]] = set()  # pairs that have shown the same bytes
@@ -119,13 +120,14 @@ class _Survey:
     def _messages(self, lines: Iterable[str]) -> Iterator[tuple[int, LogLine, list[bytes]]]:
         """Each is given while the timeline is at its time."""
         message: tuple[int, LogLine, list[bytes]] | None = None
-        takes_rows = False
+        takes_rows, owed = False, 0
         for number, line in enumerate(map(clean, lines), 1):
             if not line.strip():
                 continue
             self.lines += 1
-            if message and takes_rows and (row := log_line.parse_row(line)):
-                message[2].append(row.meanings["hex"])
+            if message and takes_rows and (row := log_line.parse_row(line, owed)):
+                message[2].append(row)
+                owed -= len(row)
                 continue
             if message:
                 yield message
@@ -135,11 +137,12 @@ class _Survey:
                     line, line[0], line[1:], "tx" if line[0] == ">" else "rx", True, None
                 )
             else:
-                parsed = log_line.parse(line) if self._only.search(line) else None
+                parsed = log_line.parse(line, self._is_text) if self._only.search(line) else None
             if parsed or " +" in line:  # some loggers give the time since their last line
                 self._timeline.read(parsed.head if parsed else line[:40])
             message = (number, parsed, []) if parsed else None
             takes_rows = bool(parsed and (not parsed.reading or parsed.reading.numbers > 1))
+            owed = (parsed.stated_size() or 0) if parsed and not parsed.reading else 0
         if message:
             yield message
 
@@ -177,6 +180,10 @@ class _Survey:
         chosen = set()
         for direction in ("tx", "rx"):
             rivals = [kind for kind in kinds if kind.first.direction == direction]
+            plain = sum(kind.lines for kind in rivals if kind.is_plainly_data)
+            for kind in rivals:  # in a log of text, a few lines hold hex by chance
+                is_text = kind.first.is_labelled() and 2 * kind.readable["hex"] < kind.lines
+                kind.is_plainly_data |= is_text and kind.lines > plain > 0
             best = max((kind.merit() for kind in rivals), default=None)
             markers = {kind.first.marker for kind in rivals if kind.merit() == best}
             chosen |= {
@@ -249,13 +256,16 @@ def _spelling(kind: _Kind, kinds: list[_Kind], given: str | None) -> str:
         return spelling
     choices = [spelling for spelling in SPELLINGS if kind.readable[spelling]]
     doubt = f"could be {' or '.join(choices)}" if choices[1:] else "may not show all the bytes"
+    choices += ["text+lf, if the log has stripped the line ends"] * (choices == ["text"])
     raise Error(
         f"the data of {kind} {doubt}; "
-        f"give --data {' or --data '.join(choices or ['hex'])}, or data= in Python"
+        f"give --data {' or --data '.join(choices or ['hex'])} (data= in Python)"
     )
 
 
-def _entries(records: Iterable[_Record], chosen: dict[int, tuple[str, str]]) -> Iterator[Entry]:
+def _entries(
+    records: Iterable[_Record], chosen: dict[int, tuple[str, str]], line_ends: dict[str, bytes]
+) -> Iterator[Entry]:
     for record in records:
         if record.kind not in chosen:
             continue
@@ -271,4 +281,5 @@ def _entries(records: Iterable[_Record], chosen: dict[int, tuple[str, str]]) -> 
                 "mend it, or leave it out with --only"
             )
         if data:
+            data += line_ends.get(direction, b"")
             yield Entry(record.time, direction, data, record.lines, record.is_coarse)

@@ -21,7 +21,7 @@ _MARKERS = [
     for (before, after), tx, rx in (
         (_ALONE, _TX, _RX),
         (_ALONE, _SENDS, _RECEIVES),
-        ((r"(?<![<>=-])", _APART[1]), ">>+|[-=]+>+|\u2192", "<<+|<+[-=]+|\u2190"),
+        ((r"(?<![<>=-])", _APART[1]), ">>+|[-=]+>+|[\u2192\xbb]", "<<+|<+[-=]+|[\u2190\xab]"),
         (_IN_A_NAME, f"{_TX}|{_SENDS}", f"{_RX}|{_RECEIVES}"),
         (_ALONE, "out|outgoing|request|req|command|cmd", "incoming|response|resp|reply|answer|got"),
         (_ALONE, "(?-i:W)(?=:)", r"(?-i:IN)|in(?=:)|(?-i:R)(?=:)"),
@@ -30,13 +30,14 @@ _MARKERS = [
 ]
 _DOUBTFUL = len(_MARKERS) - 1  # a lone > also quotes a line in a bug report
 _WORD = re.compile(
-    r"""\([^()]{0,80}\)|\[[^][]{0,80}\]|'[^']{0,80}'|\w+ ?= ?\d+\b|[\w/.+-]+|[<>=-]+|\S"""
+    r"""\([^()]{0,80}\)|\[[^][]{0,80}\]|'[^']{0,80}'"""
+    r"""|(?!data|hex|raw)\w+ ?= ?\d+\b|[\w/.+-]+|[<>=-]+|\S"""
 )
 _FILLER = re.compile(
-    r"(?i:bytes?|chars?|data|raw|hex|frame|packet|message|msg|buf|buffer|serial|uart|port|device"
+    r"(?i:bytes?|char(?:acter)?s?|data|raw|hex|frame|packet|message|msg|buf|buffer|serial|uart|port|device"
     r"|to|from|on|of|len|length|size|instrument|/dev/\S+|com\d+|tty\w+)|\W.*|\w+ ?= ?\d+|\d+B?"
 )
-_NOT_DATA = re.compile(r"\s*[\])]?\s*(?::|=|(?i:bytes?|chars?|[mu]?s|B)\b)")  # after a lone item
+_NOT_DATA = re.compile(r"(?: ?[\])])? ?(?::|=|(?i:bytes?|chars?|[mu]?s|B)\b)")  # after a lone item
 _AFTER_LONE_NUMBER = re.compile(r"[\])}>]?(?:\s*$|\s{2}|\s*[(|]|\s\[)")
 _RUNS_ON = re.compile(
     r"\s?(?:\\|<[A-Z]{2,3}>)|\w|\.(?!\.\.|$)"
@@ -49,9 +50,12 @@ _CUT_SHORT = re.compile(
     r"[\s,]*(?:\.\.\.|\u2026)(?:$|\s*[\])>(]|\s+\d+ more)"  # an ellipsis
     r"|[ ,]\w{1,4}(?:[ ,]+(?:0x)?[0-9a-fA-F]{2}\b)+"  # more bytes, after one that is mistyped
 )
-_STATED = re.compile(r"(?i)(?<!ing )(?<!ed )\b(\d+) bytes?\b|\b(?:len|length|size) ?[=:] ?(\d+)")
+_STATED = re.compile(
+    r"(?i)(?<!ing )(?<!ed )\b(\d+) (?:bytes?|characters)\b|\b(?:len|length|size) ?[=:] ?(\d+)"
+)
 _NOTE = re.compile(r"(?i)\W*(?:time[d -]*out|none|nothing|null|empty|no\s|\d+ bytes?)|\W*$")
 _MODBUS = re.compile(r"(?:\[[0-9A-F]{2}\])+$|(?:<[0-9A-F]{2}>)+$")  # libmodbus has no other marker
+_NUMBERED_ROW = re.compile(r"(?<!\S)[0-9a-fA-F]{3,7}0:? +((?:[0-9a-fA-F]{2}(?: {1,2}|$)){1,16})")
 _SENTENCE_START = re.compile(r"(?<![^\s\]):,;>|\d])[$!][A-Z][A-Z0-9]{2,9},")
 
 
@@ -68,7 +72,10 @@ class LogLine(NamedTuple):
 
     def is_arrow(self) -> bool:
         """Programs disagree about which way an arrow points."""
-        return any(point in self.marker for point in "<>\u2190\u2192") and self.marker != "<..>"
+        return (
+            any(point in self.marker for point in "<>\u2190\u2192\xab\xbb")
+            and self.marker != "<..>"
+        )
 
     def is_labelled(self) -> bool:
         """Whether the marker stands as a label before the data, and not in a sentence."""
@@ -86,8 +93,12 @@ class LogLine(NamedTuple):
         return int(match[1] or match[2]) if match else None
 
 
-def parse(line: str) -> LogLine | None:
-    """None if it is not a line of data."""
+def parse(line: str, is_text: bool = False) -> LogLine | None:
+    """None if it is not a line of data. If `is_text`, all after the first label is the data."""
+    if is_text:
+        each = (_after(marker, line, rank, is_text) for marker, rank in _markers(line))
+        if labelled := [one for one in each if one and one.reading and one.is_labelled()]:
+            return min(labelled, key=lambda one: len(one.head))
     if _MODBUS.match(line):
         direction, brackets = ("tx", "[..]") if line[0] == "[" else ("rx", "<..>")
         return LogLine(brackets, brackets, "", direction, True, spellings.read_numbers(line, 0))
@@ -118,7 +129,7 @@ def _markers(line: str) -> Iterator[tuple[re.Match[str], int]]:
         yield from ((match, rank) for match in reversed(firsts))
 
 
-def _after(marker: re.Match[str], line: str, rank: int) -> LogLine | None:
+def _after(marker: re.Match[str], line: str, rank: int, is_text: bool = False) -> LogLine | None:
     """Pass over words until data begins. Failing that, what follows the marker may be text."""
 
     def parsed(reading: Reading | None) -> LogLine:
@@ -132,7 +143,9 @@ def _after(marker: re.Match[str], line: str, rank: int) -> LogLine | None:
             return text or parsed(None)
         at, before = word.start(), line[: word.start()].rstrip()[-1]
         is_announced = before in ":=]" or (is_direct and _is_terse(marker[0]))
-        reading = _string_at(line, at) or _numbers_at(line, at, is_announced)
+        if is_text and is_direct and before == ":":
+            return parsed(_string_at(line, at) or spellings.read_unquoted(line, at))
+        reading = _string_at(line, at) or _numbers_at(line, at, is_announced or is_direct)
         if reading and (not text or is_announced or reading.numbers > 1 or line[at] == "b"):
             return parsed(reading)
         is_filler = bool(_FILLER.fullmatch(word[0])) and not _TEXT_START.match(line, at)
@@ -157,7 +170,7 @@ def _string_at(line: str, at: int) -> Reading | None:
     return None if string and _NOT_DATA.match(line, string.end) else string
 
 
-def _numbers_at(line: str, at: int, is_announced: bool) -> Reading | None:
+def _numbers_at(line: str, at: int, is_expected: bool) -> Reading | None:
     """A lone number is more often a count or an address than data."""
     found = spellings.read_numbers(line, at)
     if not (found and found.meanings) or _RUNS_ON.match(line, found.end):
@@ -169,16 +182,19 @@ def _numbers_at(line: str, at: int, is_announced: bool) -> Reading | None:
         is_long = found.proves and found.end - at >= 6 and line[at] != "("
         is_count = line[at] in "[(" and line[found.end :].strip("])} ")
         is_alone = _AFTER_LONE_NUMBER.match(line, found.end) and not is_count
-        is_data = is_long or (is_alone and (is_announced or "0x" in line[at : found.end]))
+        is_data = is_long or (is_alone and (is_expected or "0x" in line[at : found.end]))
         if not is_data or _NOT_DATA.match(line, found.end):
             return None
     return found._replace(meanings=found.meanings | spellings.read_unquoted(line, at).meanings)
 
 
-def parse_row(line: str) -> Reading | None:
-    """A line with nothing but hex, which continues the data before it."""
+def parse_row(line: str, owed: int) -> bytes | None:
+    """A row of hex that continues a line of data, which has promised `owed` more bytes."""
+    if owed > 0 and (numbered := _NUMBERED_ROW.search(line, 0, _LONGEST_HEAD)):
+        return bytes.fromhex(numbered[1])[:owed]  # whatever the logger has put around it
     at = len(line) - len(line.lstrip(" \t|"))
     row = spellings.read_numbers(line, at) if line[at : at + 1].isalnum() else None
-    if row and "hex" in row.meanings and re.match(r"\s*$|\s{2}|\s*\|", line[row.end :]):
-        return row if at or row.numbers > 1 or line[row.end :].strip() else None
+    if row and re.match(r"\s*$|\s{2}|\s*\|", line[row.end :]):
+        is_row = at or row.numbers > 1 or line[row.end :].strip()
+        return row.meanings.get("hex") if is_row else None
     return None

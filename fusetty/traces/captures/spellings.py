@@ -3,9 +3,11 @@
 import re
 from typing import NamedTuple
 
+from fusetty.model.text import unknown
 from fusetty.traces.lines import raw
 
 SPELLINGS = ("hex", "decimal", "text")
+_LINE_ENDS = {"cr": b"\r", "lf": b"\n", "crlf": b"\r\n"}
 
 
 class Reading(NamedTuple):
@@ -36,7 +38,7 @@ _SENTENCE = re.compile(r"[$!][A-Z][A-Z0-9]{2,9},[ -~]*?(?:\*[0-9A-Fa-f]{2}|(?<!\
 _HEX = "[0-9a-fA-F]"
 _BETWEEN = r"(?:[,;] {0,2}| {1,2}|\t)"
 _OPENING = re.compile(r"<Buffer |(?:bytes\()?[\[({<] ?")
-_OFFSET = re.compile(rf"(?:0x)?{_HEX}{{3,7}}0(?:: +| {{2,3}})(?={_HEX}{{2}})")
+_OFFSET = re.compile(rf"(?:0x)?{_HEX}{{3,7}}0(?:: +| {{2,}})(?={_HEX}{{2}})")
 
 
 def _list_of(item: str, between: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
@@ -45,13 +47,22 @@ def _list_of(item: str, between: str) -> tuple[re.Pattern[str], re.Pattern[str]]
 
 _MARKED_LISTS = (  # whatever their digits are, these are hex
     _list_of(
-        rf"(?:. (?=\[))?[\[<{{](?:0x)?({_HEX}{{2}})[\]>}}]", " ?"
+        rf"(?:(?<= ). (?=\[))?[\[<{{](?:0x)?({_HEX}{{2}})[\]>}}]", " ?"
     ),  # [41], or avrdude's A [41]
     _list_of(rf"'?(?:0[xX]|\$|#)((?:{_HEX}{{2}})+?(?=0x)|{_HEX}+)'?(?![g-zG-Z])", f"{_BETWEEN}?"),
     _list_of(rf"({_HEX}{{2}})[hH]\b", _BETWEEN),
     *(_list_of(rf"({_HEX}{{2}})(?=\{s}{_HEX}{{2}}\b|(?<=\{s}..)\b)", rf"\{s}") for s in ":-._"),
 )
 _BARE_LIST = _list_of(rf"'?((?:{_HEX}{{2}})++|{_HEX}|[0-9]{{3}})\b(?![-./:]\w)'?", _BETWEEN)
+
+
+def parse_choice(choice: str) -> tuple[str, dict[str, bytes]]:
+    """A spelling as the user gives it, and by direction the line ends that the log has stripped."""
+    spelling, *ends = choice.split("+")
+    most = 2 if spelling == "text" else 0
+    if spelling not in SPELLINGS or len(ends) > most or not _LINE_ENDS.keys() >= set(ends):
+        raise unknown("spelling of data", choice, (*SPELLINGS, "text+lf", "text+cr+crlf"))
+    return spelling, {"tx": _LINE_ENDS[ends[0]], "rx": _LINE_ENDS[ends[-1]]} if ends else {}
 
 
 def unescape(text: str, names: bool = True) -> bytes:
@@ -102,7 +113,7 @@ def read_numbers(line: str, start: int) -> Reading | None:
     )
     for at in starts:
         for whole, item in (*_MARKED_LISTS, _BARE_LIST):
-            if match := whole.match(line, at):
+            if (match := whole.match(line, at)) and not re.fullmatch(r"\[[1-9][0-9]\]", match[0]):
                 items = list(item.finditer(line[: match.end() + 3], at))
                 items = _before_text_column(line, [m for m in items if m.end() <= match.end()])
                 return _meanings([m[1] for m in items], items[-1].end(), whole is not _BARE_LIST[0])

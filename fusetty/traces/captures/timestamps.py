@@ -6,7 +6,7 @@ from datetime import date
 
 _DAY = 86400
 _CLOCK = re.compile(
-    r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)[T _,;\t-]{1,3}|(?<![\d:.]))"
+    r"(?:(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)[T _,;:\t-]{1,3}|(?<![\d:.]))"
     r"(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d):(?P<second>[0-5]\d|60)"
     r"(?:[.,:](?P<fraction>\d{3},\d{3}(?!\d)|\d{1,9}))?(?![\d:][\d:])"
 )

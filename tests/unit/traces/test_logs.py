@@ -1,6 +1,10 @@
 """Programs' own logs. The samples are made up, in the shapes that bug reports have."""
 
+import io
+import random
+
 import pytest
+from serial.urlhandler.protocol_spy import FormatHexdump
 
 from fusetty import Error
 from fusetty.traces.file import load
@@ -30,40 +34,78 @@ def column(data):
     return "".join(chr(byte) if 32 <= byte < 127 else "." for byte in data)
 
 
-@pytest.mark.parametrize(
-    "spell",
-    [
-        bytes.hex,
-        repr,
-        *(each("{:02X}", between) for between in (" ", ":", "-", ".", ", ", ",", "\t")),
-        *(each(form) for form in ("{:#x}", "0x{:02X}", "{:x}", "{:02x}h", "${:02X}", "{}")),
-        *(each(form, "") for form in ("[{:02x}]", "<{:02X}>", "\\x{:02x}", "0x{:02x}")),
-        lambda data: "0x" + data.hex(),
-        lambda data: str(list(data)),
-        lambda data: str(list(map(hex, data))),
-        lambda data: repr(bytearray(data)),
-        lambda data: repr(data.decode("latin-1")),
-        lambda data: f"'{data.hex(' ')}'",
-        lambda data: f"[{data.hex()}]",
-        lambda data: f"[{data.hex(' ')}]",
-        lambda data: f"{{{each('0x{:02x}', ', ')(data)}}}",
-        lambda data: f"<Buffer {data.hex(' ')}>",
-        lambda data: f"{data.hex(' ')} ({len(data)} bytes), roundtrip time: 1.5 ms.",
-        lambda data: f"{data.hex(' ')}  |{column(data)}|",
-        lambda data: f"{data.hex(' ', 2)}  {column(data)}",
-        lambda data: f"0000  {data.hex(' '):50}{column(data)}",
-        lambda data: f"({len(data)} bytes) {data.hex(' ')}",
-        lambda data: f"[{len(data)}] {data!r}",
-        lambda data: f"len={len(data)} data={data.hex()}",
-        lambda data: f"{len(data)} bytes:\n    {data[:4].hex(' ')}\n    {data[4:].hex()} | ....",
-        lambda data: " ".join(f"{column([byte])} [{byte:02x}]" for byte in data),
-        lambda data: '"' + "".join(f"\\{byte:o}" if byte < 256 else "" for byte in data) + '"',
-    ],
-    ids=lambda spell: spell(ASK),
-)
+def conversation():
+    """Random messages, half of them made of what means something in a log."""
+    chance, alphabets = random.Random(1), (range(256), b"01 9aAfsx:'\"\\.\r\n<>[]|TXR\0")
+    later = [
+        bytes(chance.choices(chance.choice(alphabets), k=chance.choice([1, 1, 2, 3, 8, 16])))
+        for _ in range(100)
+    ]
+    return list(zip(["tx", "rx"] * 51, [ASK, ANSWER, *later], strict=True))
+
+
+SPELLINGS = [
+    bytes.hex,
+    repr,
+    *(each("{:02X}", between) for between in (" ", ":", "-", ".", ", ", ",", "\t")),
+    *(each(form) for form in ("{:#x}", "0x{:02X}", "{:x}", "{:02x}h", "${:02X}", "{}")),
+    *(each(form, "") for form in ("[{:02x}]", "<{:02X}>", "\\x{:02x}", "0x{:02x}")),
+    lambda data: "0x" + data.hex(),
+    lambda data: str(list(data)),
+    lambda data: str(list(map(hex, data))),
+    lambda data: repr(bytearray(data)),
+    lambda data: ascii(data.decode("latin-1")),
+    lambda data: f"'{data.hex(' ')}'",
+    lambda data: f"[{data.hex()}]",
+    lambda data: f"[{data.hex(' ')}]",
+    lambda data: f"{{{each('0x{:02x}', ', ')(data)}}}",
+    lambda data: f"<Buffer {data.hex(' ')}>",
+    lambda data: f"{data.hex(' ')} ({len(data)} bytes), roundtrip time: 1.5 ms.",
+    lambda data: f"{data.hex(' ')}  |{column(data)}|",
+    lambda data: f"{data.hex(' ', 2)}  {column(data)}",
+    lambda data: f"0000  {data.hex(' '):50}{column(data)}",
+    lambda data: f"({len(data)} bytes) {data.hex(' ')}",
+    lambda data: f"[{len(data)}] {data!r}",
+    lambda data: f"len={len(data)} data={data.hex()}",
+    lambda data: f"{len(data)} bytes:\n    {data[:4].hex(' ')}\n    {data[4:].hex()} | ....",
+    lambda data: " ".join(f"{column([byte])} [{byte:02x}]" for byte in data),
+    lambda data: '"' + "".join(f"\\{byte:o}" for byte in data) + '"',
+]
+
+
+@pytest.mark.parametrize("spell", SPELLINGS, ids=lambda spell: spell(ASK))
 @pytest.mark.parametrize("shape", ["TX: {}\nRX: {}\n", ">> {}\n<< {}\n", "Sent {}\nReceived {}\n"])
 def test_spellings(read, shape, spell):
-    assert untimed(read(shape.format(spell(ASK), spell(ANSWER)))) == [("tx", ASK), ("rx", ANSWER)]
+    messages = conversation()
+    pairs = zip(messages[::2], messages[1::2], strict=True)
+    log = "".join(shape.format(spell(ask), spell(answer)) for (_, ask), (_, answer) in pairs)
+    assert untimed(read(log)) == messages
+
+
+def test_pyserials_spy(read):
+    log, messages = io.StringIO(), conversation()
+    spy = FormatHexdump(log, color=True)
+    for direction, data in messages:
+        getattr(spy, direction)(data)
+        spy.control("Q-RX", "in_waiting -> 10")
+    assert untimed(read(log.getvalue())) == messages
+
+
+def test_a_dump_whose_rows_have_the_loggers_prefix(read):
+    log = """2031-05-01:10:00:00.10: write_block(): TX 3 bytes, method=2
+        2031-05-01:10:00:00.11: 0000    49 44 3b                  ID;
+        2031-05-01:10:00:00.35: read_string(): RX 2 characters
+        2031-05-01:10:00:00.36: 0000 34 31 41
+    """
+    assert read(log) == [(0, "tx", b"ID;"), (0.25, "rx", b"41")]
+
+
+def test_line_ends_that_the_log_has_stripped_can_be_put_back(read):
+    log = "Recv: ID:0a1b2c3d\nRecv: 10 20\nRecv: none for TX\nRecv: ok\nRecv: ok\n"
+    with pytest.raises(Error, match="--data text"):
+        read(log)
+    answers = [("rx", line[6:].encode() + b"\r\n") for line in log.splitlines()]
+    assert untimed(read("Send: M1\n" + log, data="text+cr+crlf")) == [("tx", b"M1\r"), *answers]
 
 
 @pytest.mark.parametrize(
@@ -81,6 +123,7 @@ def test_spellings(read, shape, spell):
         ("=>", "<="),
         (">", "<"),
         ("\u2192", "\u2190"),
+        ("SERIAL \xbb", "SERIAL \xab"),
         ("OUT", "IN"),
         ("W:", "R:"),
         ("Request:", "Response:"),
