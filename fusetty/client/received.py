@@ -71,7 +71,7 @@ class Received:
             if json.loads((self._controls / "status").read_bytes())["far_ends"]:
                 raise Error(
                     f"{self._controls.name} has nothing to receive: what it sends goes to the far "
-                    "end that is running on it; check that far end's requests instead"
+                    "end that is running on it; make that strict, or check its requests"
                 )
 
     def _identify(self) -> tuple[int, int]:

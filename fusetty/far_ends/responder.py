@@ -108,8 +108,13 @@ class Responder(FarEnd):
 
     def _pass_over(self, data: bytes) -> None:
         """With nothing to end a request, only a strict far end minds what lies between matches."""
-        if data.strip(b"\r\n") and self._sought and self._is_strict():
+        if data.strip(b"\r\n") and self._expects_requests() and self._is_strict():
             self._unmatched.append(data)
+
+    def _expects_requests(self) -> bool:
+        """False if the data is for an on_data of the user's own, and no more."""
+        is_plain = getattr(self.on_data, "__func__", None) is Responder.on_data
+        return bool(self._sought) or self._framed or is_plain
 
     def _list_noise(self) -> None:
         if self._skipped_noise:
@@ -173,4 +178,4 @@ class Responder(FarEnd):
     def _unanswered(self) -> list[bytes]:
         """For the report of a failed test: the unmatched requests, and input that is no request."""
         rest = bytes(self._skipped_noise + self._uncut_input.data)
-        return self._unmatched + ([rest] if rest and (self._sought or self._framed) else [])
+        return self._unmatched + ([rest] if rest and self._expects_requests() else [])

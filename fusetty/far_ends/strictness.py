@@ -1,4 +1,4 @@
-"""Which far ends are strict. pytest loads this wherever we are installed, so it is light."""
+"""Which far ends are strict."""
 
 import contextlib
 from collections.abc import Iterator

@@ -58,9 +58,11 @@ class Modem(Responder):
         self.call_later(0, self._call.lose_carrier)
 
     def on_data(self, data: bytes) -> None:
+        """The program has sent these bytes. Call it from an override, or the modem is deaf."""
         self._interpreter.receive(data, *self._data_times)
 
     def on_line(self, name: str, level: bool) -> None:
+        """The program has changed "dtr" or "rts". Call it from an override too."""
         self._dte.lines[name] = level
         if name == "dtr" and not level:
             self._call.dtr_fell()

@@ -45,6 +45,15 @@ def test_requests_and_replies(serial_port, complaint, options, sent, said):
     assert complaint(device, sent) == said
 
 
+def test_one_with_no_replies_expects_silence_unless_it_has_its_own_on_data(serial_port, complaint):
+    class Listener(Responder):
+        def on_data(self, data):
+            super().on_data(data)
+
+    assert complaint(Responder(serial_port, strict=True), b"x") == 'no reply matched "x"'
+    assert complaint(Listener(serial_port, strict=True), b"x") is None
+
+
 @pytest.mark.parametrize(
     "make",
     [Responder, fusetty.Modem, lambda port, **more: fusetty.Attach(port, command=["cat"], **more)],
