@@ -1,13 +1,14 @@
 """The `with explore():` block, in ordinary and in async tests."""
 
-import contextlib
 import sys
 import threading
 from collections.abc import Iterator
 from types import FrameType
-from typing import Any, Protocol
+from typing import Protocol
 
+from fusetty.errors import Error
 from fusetty.testing.explore.options import Options
+from fusetty.testing.explore.tasks import Task, current_task
 
 __tracebackhide__ = True
 
@@ -26,37 +27,34 @@ class Block:
 
     def __init__(self, host: Host, options: Options) -> None:
         self._host, self.options = host, options
-        self.coroutine: Any = None  # of the task, in an async test
+        self.task: Task | None = None
         self.stops_the_loop = False
         self.swallows = False
 
     def __enter__(self) -> None:
-        self.frame, self.coroutine = sys._getframe(1), _running_task()[1]
-        self.stops_the_loop = bool(self.coroutine)
+        self.frame, self.task = sys._getframe(1), current_task()
+        self.stops_the_loop = bool(self.task and not self.task.wait)
         for seconds in self._host.enter(self):
-            threading.Event().wait(seconds)  # tests often patch time.sleep
+            self._wait(seconds)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
         for seconds in self._host.leave(self, error):
-            threading.Event().wait(seconds)
+            self._wait(seconds)
         return self.swallows
 
     async def __aenter__(self) -> None:
-        self.frame, (self._library, self.coroutine) = sys._getframe(1), _running_task()
+        self.frame, self.task = sys._getframe(1), current_task()
+        if not self.task:
+            raise Error("`async with explore()` needs asyncio or trio; use a plain `with`")
+        self._sleep = self.task.sleep
         for seconds in self._host.enter(self):
-            await self._library.sleep(seconds)
+            await self._sleep(seconds)
 
     async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
         for seconds in self._host.leave(self, error):
-            await self._library.sleep(seconds)
+            await self._sleep(seconds)
         return self.swallows
 
-
-def _running_task() -> tuple[Any, Any]:
-    """asyncio or trio, and the coroutine of its current task."""
-    with contextlib.suppress(KeyError, RuntimeError):
-        if task := sys.modules["asyncio"].current_task():
-            return sys.modules["asyncio"], task.get_coro()
-    with contextlib.suppress(KeyError, RuntimeError):
-        return sys.modules["trio"], sys.modules["trio"].lowlevel.current_task().coro
-    return None, None
+    def _wait(self, seconds: float) -> None:
+        wait = self.task and self.task.wait
+        (wait or threading.Event().wait)(seconds)  # tests often patch time.sleep

@@ -254,7 +254,7 @@ class CaseRun(Run):
                 if self._is_unplugged and tap.port._controls.exists():
                     tap.port.plug()
         if block:
-            del block.frame, block.coroutine
+            del block.frame, block.task
             is_judged = not (self.outcome or self._skipped_cleanup)
             is_careful = self._is_check or baseline.is_simulated
             grace = _CAREFUL_THREAD_GRACE if is_judged and is_careful else _THREAD_GRACE
@@ -279,7 +279,7 @@ class CaseRun(Run):
             timeout, old = block.options.timeout, self._leftovers.old_threads
             patience = Patience(timeout, baseline.is_simulated, baseline.seconds, baseline.cost)
             known = () if self._is_check else baseline.known_hangs
-            self._watchdog = Watchdog(patience, known, old, block.coroutine)
+            self._watchdog = Watchdog(patience, known, old, block.task)
         if case and case.block == number and (tap := self._tap(number)):
             self._block = block
             tap.disturb(case.disturbance)

@@ -18,6 +18,7 @@ from fusetty.testing.explore import stacks
 from fusetty.testing.explore.patience import SPIN, Patience, Stuck
 from fusetty.testing.explore.report import duration
 from fusetty.testing.explore.search import Outcome, Problem
+from fusetty.testing.explore.tasks import Task
 
 _SIGNAL = signal.SIGRTMAX - 1
 _GRACE = 1.0  # seconds for an interruption to end the test, before the next
@@ -38,12 +39,12 @@ class Watchdog:
         patience: Patience,
         known_hangs: Collection[str],
         old_threads: Collection[threading.Thread],
-        coroutine: Any,
+        task: Task | None,
     ) -> None:
         if threading.current_thread() is not threading.main_thread():
             raise Error("explore() can end a hang only in the main thread; enter its block there")
         self._patience, self._known_hangs = patience, known_hangs
-        self._old_threads, self._coroutine = old_threads, coroutine
+        self._old_threads, self._task = old_threads, task
         self._stop, self._is_stopped = os.eventfd(0, os.EFD_CLOEXEC), False
         self._first_seen: dict[FrameType, float] = {}
         self._interruptions = 0
@@ -60,6 +61,7 @@ class Watchdog:
             os.eventfd_write(self._stop, 1)
             self._thread.join()
             os.close(self._stop)
+            self._task = None
             signal.signal(_SIGNAL, self._handler)
             if self._interruptions > _GENTLE:
                 sys.settrace(self._tracer)
@@ -68,6 +70,10 @@ class Watchdog:
         with contextlib.closing(self._patience.looks(self._stop)) as looks:
             self.outcome = next(filter(None, map(self._look, looks)), None)
         self._first_seen.clear()  # frames keep their ports open
+        if self.outcome and self._task:  # an event loop may not survive an interruption
+            with contextlib.suppress(RuntimeError):  # it has ended
+                self._task.cancel()
+            wait_for(self._stop, select.POLLIN, _GRACE)
         while self.outcome and not self._is_stopped:
             signal.pthread_kill(threading.main_thread().ident or 0, _SIGNAL)
             wait_for(self._stop, select.POLLIN, _GRACE)
@@ -92,9 +98,8 @@ class Watchdog:
 
     def _stack(self, thread: threading.Thread) -> stacks.Stack:
         stack = stacks.below_the_runner(stacks.of_thread(thread.ident))
-        if thread is threading.main_thread() and (waiting := stacks.of_coroutine(self._coroutine)):
-            is_in_users_code = stacks.users_part(stack) != stack[-1:]
-            return stack if self._coroutine.cr_running or is_in_users_code else waiting
+        if thread is threading.main_thread() and self._task and _is_in_an_event_loop(stack):
+            return stacks.of_coroutine(self._task.coroutine) or stack
         return stack
 
     def _outcome(self, stuck: Stuck | None, place: str, stack: stacks.Stack) -> Outcome:
@@ -109,7 +114,9 @@ class Watchdog:
         stack = stacks.of_thread(threading.get_ident())[:-2]
         modules = (str(each.f_globals.get("__name__")) for each, _ in reversed(stack))
         module = next((m for m in modules if m.split(".")[0] not in sys.stdlib_module_names), "")
-        if self._is_stopped or module.startswith(_NOT_INTERRUPTED):
+        if self._is_stopped or (
+            module.startswith(_NOT_INTERRUPTED) and not _is_in_an_event_loop(stack)
+        ):
             return
         self._interruptions += 1
         if self._interruptions > _GENTLE:  # raise again from the line of a bare `except`
@@ -117,6 +124,16 @@ class Watchdog:
             for each, _ in stacks.users_part(stacks.below_the_runner(stack)):
                 each.f_trace = _raise_at_next_line
         raise Interrupted("explore ended this run, because it was stuck")
+
+
+def _is_in_an_event_loop(stack: stacks.Stack) -> bool:
+    """Whether it is in the loop itself, and not in a task or callback of the user's."""
+    for frame, _ in reversed(stack):
+        if stacks.package_of(frame) in ("asyncio", "trio", "anyio"):
+            return True
+        if stacks.package_of(frame) not in sys.stdlib_module_names:
+            break
+    return False
 
 
 def _is_a_far_end(thread: threading.Thread) -> bool:
