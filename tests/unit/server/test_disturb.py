@@ -171,7 +171,7 @@ def test_the_place_does_not_depend_on_how_the_bytes_come(pieces, at, pacing):
     ("text", "cause"),
     [
         ("", "unknown disturbance"),
-        ("dorp", "did you mean drop"),
+        ("dorp", "unknown disturbance 'dorp'.*drop"),
         ("drop 3", "unknown key of drop '3'; use at"),
         ("drop size=2", "unknown key of drop"),
         ("drop at=-1", "at is '-1'"),
