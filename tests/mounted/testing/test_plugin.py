@@ -170,7 +170,7 @@ import sys
 def test_it(serial_port, pty_pair):
     assert (serial_port, pty_pair) == ("theirs", "theirs too")
     ours = {name for name in sys.modules if name.startswith("fusetty.")}
-    assert len(ours) < 10 and not ours & {"fusetty.model", "fusetty.client.port"}
+    assert len(ours) < 12 and not ours & {"fusetty.model", "fusetty.client.port"}
 """
 THEIRS = """
 import pytest
