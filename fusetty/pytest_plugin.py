@@ -16,7 +16,6 @@ from typing import Any
 import pytest
 
 from fusetty.client.observers import observers
-from fusetty.far_ends import strictness
 from fusetty.testing.explore.plugin import Exploring, add_option, explore
 from fusetty.testing.fixtures import fusetty_mount, pty_pair, serial_pair, serial_port
 from fusetty.testing.marker import CLOCKS, OPTIONS, SHAPED, check_clock
@@ -99,10 +98,12 @@ def pytest_configure(config: pytest.Config) -> None:
     config.pluginmanager.register(Exploring(reporter))
     observers.append(reporter.note)
     config.add_cleanup(lambda: observers.remove(reporter.note))
-    stack = contextlib.ExitStack()
-    is_strict = config.getoption("fusetty_strict") or config.getini("fusetty_strict")
-    stack.enter_context(strictness.by_default(is_strict))
-    config.add_cleanup(stack.close)
+    if config.getoption("fusetty_strict") or config.getini("fusetty_strict"):
+        from fusetty.far_ends import strictness
+
+        stack = contextlib.ExitStack()
+        stack.enter_context(strictness.by_default(True))
+        config.add_cleanup(stack.close)
     # Of two plugins' fixtures with one name, the later one's wins. We give way instead.
     for name in _YIELDING & set(_earlier_fixtures(config)) & globals().keys():
         config.add_cleanup(partial(globals().update, {name: globals().pop(name)}))
