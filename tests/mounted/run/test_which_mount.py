@@ -1,4 +1,4 @@
-"""Which mount `fusetty run` uses, and what happens when it is mounted anew."""
+"""Which mount `fusetty run` uses, and what happens when it dies or is mounted anew."""
 
 import os
 
@@ -6,7 +6,7 @@ import pytest
 
 from tests.mounted.run.launching import RUN
 from tests.mounted.server.test_permissions import as_nobody  # noqa: F401
-from tests.mounted.tools import FUSETTY, output, run
+from tests.mounted.tools import FUSETTY, is_one_line_error, output, run
 
 pytestmark = pytest.mark.timeout(120)
 
@@ -55,3 +55,11 @@ def test_it_says_when_it_does_not_use_the_mount_in_the_environment(dev):
     assert f"using a private mount, not {dev.path}" in done.stderr and "--mount" in done.stderr
     done = run(*RUN, "--mount", dev.path, "--", "printenv", "FUSETTY_DIR", **named)
     assert (done.stdout, done.stderr) == (f"{dev.path}\n", "")
+
+
+def test_a_command_that_fails_is_told_that_its_server_was_killed():
+    script = """cd "$FUSETTY_DIR"; kill -9 $(grep -o '[0-9]*' ctl/.server | head -1)
+    while cat ctl/.server; do sleep 0.05; done > /dev/null 2>&1; exit 3"""
+    done = run(*RUN, "--", "sh", "-c", script)
+    assert done.returncode == 3 and is_one_line_error(done, "the server of", "ended before")
+    assert run(*RUN, "--", "false").stderr == ""
