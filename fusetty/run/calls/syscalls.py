@@ -44,6 +44,7 @@ _NUMBERS = {  # on x86-64, and on aarch64 if it has the call
     "io_uring_setup": (425, 425),
     "ioctl": (16, 29),
     "lstat": (6, None),
+    "mmap": (9, 222),
     "mq_timedreceive": (243, 183),
     "mq_timedsend": (242, 182),
     "nanosleep": (35, 101),
