@@ -2,6 +2,7 @@
 
 timeline    when time may move, and how far; it knows of no process
 census      whether all are asleep, and how much processor time they have used
+outside     what the tree has open that lives in real time
 pacer       takes the census at intervals, and tells the timeline
 readings, waits, alarms, timerfds    the calls that tell the time, or wait for it
 members     servers, and those who hold the clock to the true rate

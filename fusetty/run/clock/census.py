@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from time import clock_gettime_ns, monotonic
 
 from fusetty.run.calls.syscalls import NUMBERS
+from fusetty.run.tracer.tracee import Tracee
 
 _RUNNING, _UNINTERRUPTIBLE = b"RD"
 _ONLY_WAITS = ("futex", "pause", "poll", "ppoll", "select", "pselect6", "epoll_wait", "epoll_pwait")
@@ -15,7 +16,7 @@ _ONLY_WAITS = ("futex", "pause", "poll", "ppoll", "select", "pselect6", "epoll_w
 _KNOWN = {b"runn": True} | {(b"%d 0x" % NUMBERS.get(name, 0))[:4]: False for name in _ONLY_WAITS}
 # An uninterruptible wait in one of these is for another process, and not for a disk.
 _WAITS_FOR_A_PROCESS = (b"request_wait", b"fuse", b"seccomp", b"kernel_clone", b"vfork")
-_LONGEST_DISK_WAIT = 5  # seconds
+_LONGEST_DISK_WAIT, _LONGEST_SIGNAL_WAIT = 5.0, 0.05  # seconds
 _TURN = 2_000_000  # nanoseconds of processor time, in which a thread that has woken is "starting"
 
 
@@ -37,7 +38,8 @@ class _Thread:
         self._call: int | None = None
         with contextlib.suppress(OSError):
             self._call = os.open(f"{self._path}/syscall", os.O_RDONLY)
-        self._disk_wait = (0, 0.0)  # its run time when it began, and the true time
+        self._hears_no_signal = False
+        self._expected: tuple[object, float] = None, 0  # why it should wake, and by which true time
 
     def is_awake(self, may_have_run: bool) -> bool:
         """One that is stopped is not. If that is news, the tracer has work."""
@@ -48,23 +50,29 @@ class _Thread:
             call = b""
         if call in _KNOWN:
             return _KNOWN[call]
-        if call and not may_have_run:
+        if call and not (may_have_run or self._hears_no_signal):
             return False
         line = os.pread(self._stat, 48, 0)
         state = line[line.rindex(b")") + 2]
-        return self._waits_for_a_disk() if state == _UNINTERRUPTIBLE else state == _RUNNING
+        self._hears_no_signal = state == _UNINTERRUPTIBLE
+        return self._will_wake() if self._hears_no_signal else state == _RUNNING
 
     def close(self) -> None:
         for fd in filter(None, (self._stat, self._call)):
             os.close(fd)
 
-    def _waits_for_a_disk(self) -> bool:
-        place = _read(f"{self._path}/wchan")
+    def _will_wake(self) -> bool:
+        """From an uninterruptible wait. If it does not after all, time must not stop for good."""
+        place, signals, patience = _read(f"{self._path}/wchan"), 0, _LONGEST_DISK_WAIT
         if any(name in place for name in _WAITS_FOR_A_PROCESS):
-            return False
-        if (ran := _run_time(self.number)) != self._disk_wait[0]:
-            self._disk_wait = ran, monotonic()
-        return monotonic() < self._disk_wait[1] + _LONGEST_DISK_WAIT
+            # FUSE reports only a call's first signal, and the tracer looks for others at intervals.
+            pending, ignored = Tracee(self.number, followed=False).signals()
+            if not (signals := pending & ~ignored):
+                return False
+            patience = _LONGEST_SIGNAL_WAIT
+        if (cause := (_run_time(self.number), signals)) != self._expected[0]:
+            self._expected = cause, monotonic() + patience
+        return monotonic() < self._expected[1]
 
 
 class Process:

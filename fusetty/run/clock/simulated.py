@@ -22,6 +22,7 @@ from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Reques
 from fusetty.run.clock.alarms import Alarms, PosixTimers
 from fusetty.run.clock.census import Census
 from fusetty.run.clock.members import Members, Page
+from fusetty.run.clock.outside import Outside
 from fusetty.run.clock.pacer import Pacer
 from fusetty.run.clock.readings import Readings, hide_vdso
 from fusetty.run.clock.timeline import Timeline
@@ -51,7 +52,7 @@ class SimulatedClock(Guide):
 
     def __init__(self, loop: Loop) -> None:
         require()
-        self._loop, self._census, page = loop, Census(), Page()
+        self._census, page = Census(), Page()
         self._timeline = timeline = Timeline(
             monotonic_ns, page.publish, lambda: self._pacer.look_soon()
         )
@@ -62,7 +63,9 @@ class SimulatedClock(Guide):
         self._waits = Waits(timeline, self._readings, self._members.servers)
         self._errors = io.FileIO(os.dup(2), "w")
         self._said: set[str] = set()
-        self._pacer: Pacer = Pacer(loop, timeline, self._census)
+        blind = "this host forbids pidfd_getfd, so the simulated clock cannot wait for TCP"
+        outside = Outside(self._census, self._members.devices, partial(self._say, blind))
+        self._pacer: Pacer = Pacer(loop, timeline, self._census, outside)
 
     def watches(self) -> list[Watch]:
         """For the listener, ahead of all others."""

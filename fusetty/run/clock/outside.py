@@ -1,0 +1,115 @@
+"""What the tree has open that lives in real time, or whose bytes the kernel carries unseen."""
+
+import contextlib
+import ctypes
+import fcntl
+import os
+import socket
+import stat
+import struct
+import tty
+from collections.abc import Callable, Container
+from dataclasses import dataclass, field
+
+from fusetty.host.memory import copy_descriptor
+from fusetty.model.settings import INT
+from fusetty.run.calls import files
+from fusetty.run.calls.syscalls import libc
+from fusetty.run.clock.census import Census
+
+_DEVICE = struct.Struct("136xII")  # in a statx
+_BASIC_STATS = 0x7FF
+_KERNEL_PTMX, _FIRST_8250 = os.makedev(5, 2), os.makedev(4, 64)
+_SERIAL_MAJORS = (166, 188, 204)  # ttyACM, ttyUSB, and the UARTs of systems on a chip
+_ESTABLISHED, _LISTENING = 1, 10
+_SIOCOUTQNSD = 0x894B
+
+
+@dataclass
+class _Open:
+    """What one process had open, when it had used this much processor time."""
+
+    as_of: int
+    has_real_port: bool = False
+    has_kernel_pty: bool = False
+    tcp: list[int] = field(default_factory=list)  # descriptors
+
+
+class Outside:
+    """`devices` are those of the mounts that are on the clock.
+
+    `on_blind` is called if this host does not let us look into a TCP socket.
+    """
+
+    def __init__(
+        self, census: Census, devices: Container[int], on_blind: Callable[[], object]
+    ) -> None:
+        self._census, self._devices, self._on_blind = census, devices, on_blind
+        self._open: dict[int, _Open] = {}
+        self._statx = ctypes.create_string_buffer(256)
+        self._pty: tuple[int, int] | None = None
+        with contextlib.suppress(OSError):  # now, while /dev is the host's
+            self._pty = os.openpty()
+            tty.setraw(self._pty[1])
+        self.has_kernel_pty = False
+
+    def needs_true_rate(self) -> bool:
+        """Look at the descriptors of all who have run since the last look."""
+        known, self._open = self._open, {}
+        for pid, process in self._census.processes.items():
+            with contextlib.suppress(OSError):
+                if not process.is_ours:
+                    ran, seen = process.processor_time(), known.get(pid)
+                    self._open[pid] = seen if seen and seen.as_of == ran else self._list(pid, ran)
+        everyone = self._open.values()
+        self.has_kernel_pty = any(each.has_kernel_pty for each in everyone)
+        return any(each.has_real_port for each in everyone) or self._tcp_needs_true_rate()
+
+    def wait_for_kernel_ptys(self) -> None:
+        """A kernel worker carries a pty's bytes. One that we send later does not overtake them."""
+        if self._pty:
+            os.write(self._pty[0], b".")
+            os.read(self._pty[1], 1)
+
+    def _list(self, pid: int, ran: int) -> _Open:
+        found = _Open(ran)
+        for fd in map(int, os.listdir(f"/proc/{pid}/fd")):
+            link = files.link_to(pid, fd)
+            if libc.statx(0, link, files.AT_STATX_DONT_SYNC, _BASIC_STATS, self._statx):
+                continue
+            file = files.from_statx(self._statx)
+            if file.node is not None:
+                device = os.makedev(*_DEVICE.unpack_from(self._statx))
+                found.has_real_port |= device not in self._devices
+            elif stat.S_ISCHR(file.mode):
+                found.has_kernel_pty |= file.rdev == _KERNEL_PTMX
+                found.has_real_port |= _is_serial(file.rdev)
+            elif stat.S_ISSOCK(file.mode):
+                with contextlib.suppress(OSError):
+                    if os.getxattr(link, "system.sockprotoname").startswith(b"TCP"):
+                        found.tcp.append(fd)
+        return found
+
+    def _tcp_needs_true_rate(self) -> bool:
+        """For a client from outside, or for data that waits for one of TCP's own timers."""
+        listening, ports = set(), set()
+        for pid, fd in ((pid, fd) for pid, each in self._open.items() for fd in each.tcp):
+            try:
+                with socket.socket(fileno=copy_descriptor(pid, fd)) as copy:
+                    state = copy.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 1)[0]
+                    if state == _LISTENING:
+                        listening.add(copy.getsockname()[1])
+                    elif state == _ESTABLISHED:
+                        if INT.unpack(fcntl.ioctl(copy, _SIOCOUTQNSD, bytes(INT.size)))[0]:
+                            return True
+                        ports.add((copy.getsockname()[1], copy.getpeername()[1]))
+            except PermissionError:
+                self._on_blind()
+            except OSError:
+                pass  # it has been closed
+        return any(ours in listening and (theirs, ours) not in ports for ours, theirs in ports)
+
+
+def _is_serial(device: int) -> bool:
+    major = os.major(device)
+    return major in _SERIAL_MAJORS or (major == os.major(_FIRST_8250) and device >= _FIRST_8250)
