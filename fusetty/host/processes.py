@@ -37,10 +37,18 @@ class Process(NamedTuple):
     flags: int
 
 
+def read_quietly(path: str) -> bytes:
+    """A small file, without the fstat by which open() would wake a launcher above us."""
+    fd = os.open(path, os.O_RDONLY)
+    try:
+        return os.read(fd, 1 << 16)
+    finally:
+        os.close(fd)
+
+
 def _read(path: str) -> str:
     try:
-        with open(path, "rb", buffering=0) as file:
-            return file.read(8192).decode(errors="replace")
+        return read_quietly(path).decode(errors="replace")
     except OSError:
         return ""
 

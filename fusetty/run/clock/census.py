@@ -7,6 +7,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from time import clock_gettime_ns, monotonic
 
+from fusetty.host.processes import read_quietly
 from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.tracer.tracee import Tracee
 
@@ -17,16 +18,12 @@ _KNOWN = {b"runn": True} | {(b"%d 0x" % NUMBERS.get(name, 0))[:4]: False for nam
 # An uninterruptible wait in one of these is for another process, and not for a disk.
 _WAITS_FOR_A_PROCESS = (b"request_wait", b"fuse", b"seccomp", b"kernel_clone", b"vfork")
 _LONGEST_DISK_WAIT, _LONGEST_SIGNAL_WAIT = 5.0, 0.05  # seconds
+_UNKNOWN = -1
 _TURN = 2_000_000  # nanoseconds of processor time, in which a thread that has woken is "starting"
 
 
-def _read(path: str) -> bytes:
-    with open(path, "rb", buffering=0) as file:
-        return file.read(4096)
-
-
 def _run_time(thread: int) -> int:
-    return int(_read(f"/proc/{thread}/schedstat").split()[0])
+    return int(read_quietly(f"/proc/{thread}/schedstat").split()[0])
 
 
 class _Thread:
@@ -63,7 +60,7 @@ class _Thread:
 
     def _will_wake(self) -> bool:
         """From an uninterruptible wait. If it does not after all, time must not stop for good."""
-        place, signals, patience = _read(f"{self._path}/wchan"), 0, _LONGEST_DISK_WAIT
+        place, signals, patience = read_quietly(f"{self._path}/wchan"), 0, _LONGEST_DISK_WAIT
         if any(name in place for name in _WAITS_FOR_A_PROCESS):
             # FUSE reports only a call's first signal, and the tracer looks for others at intervals.
             pending, ignored = Tracee(self.number, followed=False).signals()
@@ -86,9 +83,9 @@ class Process:
         self._clock = ~pid << 3 | 2
         self.charged = self.processor_time()  # simulated time has been passed for this much
         self.slept_at = -1  # its processor time when all were last asleep
-        self._tasks = os.open(f"/proc/{pid}/task", os.O_RDONLY | os.O_DIRECTORY)
+        self._stat = os.open(f"/proc/{pid}/task/{pid}/stat", os.O_RDONLY)
         self._threads: dict[int, _Thread] = {}
-        self._count = 0
+        self._count = _UNKNOWN
 
     def processor_time(self) -> int:
         """It changes whenever one of the threads leaves a processor."""
@@ -99,41 +96,44 @@ class Process:
 
         It is quicker for a process that has not run since it was last found asleep.
         """
-        if may_have_run or not self._count or self.changes_unseen:
+        if may_have_run or self._count == _UNKNOWN or self.changes_unseen:
             self._follow_threads()
         for thread in self._threads.values():
             try:
                 if thread.is_awake(may_have_run):
                     yield thread.number
             except OSError:  # it has ended, and another may have taken its place in the count
-                self._count = 0
+                self._count = _UNKNOWN
                 yield thread.number
 
     def children(self) -> list[int]:
         """For a process that is not traced, since we hear of no fork of such a one."""
         names = (f"/proc/{thread}/task/{thread}/children" for thread in self._threads)
-        return [int(child) for name in names for child in _read(name).split()]
+        return [int(child) for name in names for child in read_quietly(name).split()]
 
     def close(self) -> None:
         """Give its descriptors back."""
-        os.close(self._tasks)
+        os.close(self._stat)
         for thread in self._threads.values():
             thread.close()
 
+    def _count_threads(self) -> int:
+        return int(os.pread(self._stat, 512, 0).rpartition(b")")[2].split(None, 18)[17])
+
     def _list_threads(self) -> set[int]:
-        return set(map(int, os.listdir(self._tasks)))
+        return set(map(int, os.listdir(f"/proc/{self.pid}/task")))
 
     def _follow_threads(self) -> None:
-        if (count := os.fstat(self._tasks).st_nlink) == self._count:
+        if self._count_threads() == self._count:
             return
-        self._count, numbers = count, self._list_threads()
+        self._count = len(numbers := self._list_threads())
         for number in self._threads.keys() - numbers:
             self._threads.pop(number).close()
         for number in numbers - self._threads.keys():
             try:
                 self._threads[number] = _Thread(number)
             except (FileNotFoundError, ProcessLookupError):
-                self._count = 0
+                self._count = _UNKNOWN
 
 
 class _Supervisor(Process):
@@ -151,8 +151,11 @@ class _Supervisor(Process):
             try:
                 total += clock_gettime_ns(~thread << 3 | 6)
             except OSError:
-                self._count = 0
+                self._count = _UNKNOWN
         return total
+
+    def _count_threads(self) -> int:
+        return threading.active_count() - 1
 
     def _list_threads(self) -> set[int]:
         return super()._list_threads() - {threading.get_native_id()}

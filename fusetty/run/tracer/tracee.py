@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from fusetty.host import ptrace
 from fusetty.host.memory import OpenMemory
+from fusetty.host.processes import read_quietly
 from fusetty.host.ptrace import ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, Stop, SystemCall
 from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.tracer.registers import IS_X86, Registers, call_stop
@@ -86,8 +87,7 @@ class Tracee:
         return bool(self._signal_masks()[-1] >> number - 1 & 1)
 
     def _signal_masks(self) -> list[int]:
-        with open(f"/proc/{self.thread}/status", "rb", buffering=0) as file:
-            words = file.read().rpartition(b"\nSigPnd:")[2].split()
+        words = read_quietly(f"/proc/{self.thread}/status").rpartition(b"\nSigPnd:")[2].split()
         return [int(word, 16) for word in words[:9:2]]
 
     def woke_for_nothing(self, stop: Stop) -> bool:
