@@ -13,12 +13,15 @@ import os
 import socket
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 # The number of no clock. As a spare argument, or an int's upper half, it asks for true time.
 MARK = 0x66757365
 SECOND = 10**9
-PAGE_SIZE = 8  # one word holds the time
+# The words of the page that the launcher shares. The time is the sum of the first two. The launcher
+# writes BASE, doubled; if it is odd, the true time counts in place of LOOKS. Programs add to LOOKS,
+# up to MOST_LOOKS. From ORIGINS on, each clock has the time at which it started.
+BASE, LOOKS, MOST_LOOKS, ORIGINS = range(4)
 MESSAGE = struct.Struct("qq")  # from a server: what it tells, and a number
 DEADLINE, CALLER, MOUNT = range(3)
 NEVER = -1  # in place of a deadline
@@ -34,6 +37,7 @@ class Question(enum.IntEnum):
     RATE = 1  # 1 if the clock is held to the true rate, and else 0
     HOLD = 2  # a socket: the clock keeps the true rate until it is shut down
     JOIN = 3  # a server's channel
+    PAGE = 4  # the page, to be mapped
 
 
 _syscall = ctypes.CDLL(None).syscall
@@ -107,9 +111,10 @@ def readable_within_real(fd: int, seconds: float) -> bool:
     return False
 
 
-def page_word(now: int, true_time: int | None) -> int:
-    """One word, so that it is read whole. While the clock is held, give the true time too."""
-    return now << 1 if true_time is None else (now - true_time) << 1 | 1
+def time_on(page: "memoryview[int]", true_time: Callable[[], int]) -> int:
+    """The nanoseconds since the launcher began."""
+    base = page[BASE]
+    return (base >> 1) + (true_time() if base & 1 else page[LOOKS])
 
 
 class Membership:
@@ -125,7 +130,7 @@ class Membership:
         self.fileno = self._channel.fileno
         _, (page,), _, _ = socket.recv_fds(self._channel, 1, 1)
         with open(page, "rb"):
-            self._page = memoryview(mmap.mmap(page, PAGE_SIZE, prot=mmap.PROT_READ)).cast("q")
+            self._page = memoryview(mmap.mmap(page, 0, prot=mmap.PROT_READ)).cast("q")
         self._deadline = NEVER
 
     @classmethod
@@ -136,12 +141,11 @@ class Membership:
 
     def now(self) -> int:
         """In nanoseconds since the launcher began."""
-        word = self._page[0]
-        return (word >> 1) + real_nanoseconds() if word & 1 else word >> 1
+        return time_on(self._page, real_nanoseconds)
 
     def is_held(self) -> bool:
         """Whether the clock runs at the true rate just now."""
-        return bool(self._page[0] & 1)
+        return bool(self._page[BASE] & 1)
 
     def wake_at(self, deadline: int) -> None:
         """In place of the last deadline. It may be NEVER."""

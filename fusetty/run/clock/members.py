@@ -5,12 +5,11 @@ import fcntl
 import mmap
 import os
 import socket
-from collections.abc import Callable
 from functools import partial
 
 from fusetty.engine.clock import Timer
 from fusetty.host import processes
-from fusetty.host.clock import CALLER, DEADLINE, MARK, MESSAGE, NEVER, PAGE_SIZE, Question
+from fusetty.host.clock import CALLER, DEADLINE, MARK, MESSAGE, NEVER, Question
 from fusetty.host.pidfd import pidfd_open
 from fusetty.run.calls.syscalls import libc
 from fusetty.run.calls.watches import Argument, Descriptor, Outcome, Request, Watch
@@ -19,18 +18,17 @@ from fusetty.run.clock.timeline import LAST, Timeline
 from fusetty.run.loop import Loop
 
 _MEMFD_CREATE, _CLOEXEC, _ALLOW_SEALING = 319, 1, 2
-_ADD_SEALS, _SEAL_SHRINK, _SEAL_FUTURE_WRITE = 1033, 2, 0x10
+_ADD_SEALS, _SEAL_SHRINK = 1033, 2
 
 
 class Page:
-    """The time, in memory that servers can read and not change."""
+    """The time, in memory that the command's tree and the servers share."""
 
     def __init__(self) -> None:
         self.fd = libc.syscall(_MEMFD_CREATE, b"fusetty-clock", _CLOEXEC | _ALLOW_SEALING)
-        os.ftruncate(self.fd, PAGE_SIZE)
-        words = memoryview(mmap.mmap(self.fd, PAGE_SIZE)).cast("q")
-        fcntl.fcntl(self.fd, _ADD_SEALS, _SEAL_SHRINK | _SEAL_FUTURE_WRITE)
-        self.publish: Callable[[int], None] = partial(words.__setitem__, 0)
+        os.ftruncate(self.fd, mmap.PAGESIZE)
+        fcntl.fcntl(self.fd, _ADD_SEALS, _SEAL_SHRINK)
+        self.words = memoryview(mmap.mmap(self.fd, 0)).cast("q")
 
 
 class Members:
@@ -66,6 +64,8 @@ class Members:
             self.servers.add(pid := processes.process_of(request.thread))
             self._census.add(pid, is_ours=True)
             return Descriptor(self.channel(), close_on_exec=True)
+        if question == Question.PAGE:
+            return Descriptor(os.dup(self._page.fd), close_on_exec=True)
         return None
 
     def _hear(self, server: socket.socket, timer: Timer, _events: int) -> None:

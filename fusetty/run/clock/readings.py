@@ -2,13 +2,14 @@
 
 import struct
 import time
+from collections.abc import Callable
+from functools import partial
 
-from fusetty.host import ptrace
-from fusetty.host.clock import MARK, SECOND
+from fusetty.host.clock import MARK, ORIGINS, SECOND
 from fusetty.host.ptrace import Stop
-from fusetty.run.calls.watches import Argument, Caller, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, Outcome, Request, Watch
 from fusetty.run.clock.timeline import Timeline
-from fusetty.run.tracer.registers import Registers, call_stop, set_result
+from fusetty.run.tracer.registers import call_stop, set_result
 from fusetty.run.tracer.tracee import Script
 
 TIME = struct.Struct("qq")  # a timespec, or a timeval
@@ -18,7 +19,6 @@ REALTIME, MONOTONIC, BOOTTIME, TAI = 0, 1, 7, 11
 # that of the plain one. The clocks of processor time stay real.
 _CLOCKS = {0: 0, 1: 1, 4: 4, 5: REALTIME, 6: MONOTONIC, 7: 7, 8: REALTIME, 9: BOOTTIME, 11: 11}
 _CLOCK_TICK = SECOND // 100
-_PEEKDATA, _AT_IGNORE, _AT_SYSINFO_EHDR = 2, 1, 33
 _WORD = struct.Struct("Q")
 
 
@@ -37,20 +37,22 @@ def unpacked(raw: bytes, unit: int = 1) -> int | None:
 class Readings:
     """Every clock starts from its true time."""
 
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: Timeline, page: "memoryview[int]") -> None:
         self._timeline = timeline
         starts = {clock: time.clock_gettime_ns(clock) for clock in set(_CLOCKS.values())}
         self.origins = {clock: starts[plain] for clock, plain in _CLOCKS.items()}
+        for clock, origin in self.origins.items():
+            page[ORIGINS + clock] = origin
 
-    def watches(self) -> list[Watch]:
-        """For the listener."""
+    def watches(self, shortcut: Callable[[Request], Outcome]) -> list[Watch]:
+        """For the listener. `shortcut` may answer a clock_gettime first."""
         simulated = (
             Argument(0, 0, mask=0xFFFFFFF0),
             Argument(0, time.CLOCK_PROCESS_CPUTIME_ID, mask=0xE, equal=False),  # or a thread's
             Argument(2, MARK, equal=False),
         )
         return [
-            Watch("clock_gettime", self._clock_gettime, simulated),
+            Watch("clock_gettime", partial(self._clock_gettime, shortcut), simulated),
             Watch("gettimeofday", self._gettimeofday),
             Watch("time", self._time),
         ]
@@ -63,7 +65,9 @@ class Readings:
             set_result(stop.thread, ticks + ahead // _CLOCK_TICK)
         return stop
 
-    def _clock_gettime(self, request: Request) -> Outcome:
+    def _clock_gettime(self, shortcut: Callable[[Request], Outcome], request: Request) -> Outcome:
+        if (outcome := shortcut(request)) is not None:
+            return outcome
         if (origin := self.origins.get(request.arguments[0] & 0xF)) is None:
             return None
         request.write(request.arguments[1], packed(origin + self._timeline.look()))
@@ -82,21 +86,3 @@ class Readings:
         if request.arguments[0]:
             request.write(request.arguments[0], _WORD.pack(seconds))
         return seconds
-
-
-def hide_vdso(thread: int) -> None:
-    """At the stop for an exec. A program that is told of no vDSO asks the kernel for the time."""
-
-    def word(address: int) -> int:
-        return ptrace.request(_PEEKDATA, thread, address)
-
-    # The stack holds argc, then the arguments and the environment, each ending in 0, then pairs.
-    at = Registers(thread).stack_pointer
-    at += _WORD.size * (word(at) + 2)
-    while word(at):
-        at += _WORD.size
-    at += _WORD.size
-    while kind := word(at):
-        if kind == _AT_SYSINFO_EHDR:
-            Caller(thread, ()).write(at, _WORD.pack(_AT_IGNORE))
-        at += 2 * _WORD.size

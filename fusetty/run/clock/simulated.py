@@ -24,11 +24,13 @@ from fusetty.run.clock.census import Census
 from fusetty.run.clock.members import Members, Page
 from fusetty.run.clock.outside import Outside
 from fusetty.run.clock.pacer import Pacer
-from fusetty.run.clock.readings import Readings, hide_vdso
+from fusetty.run.clock.readings import Readings
 from fusetty.run.clock.timeline import Timeline
 from fusetty.run.clock.timerfds import Timerfds
+from fusetty.run.clock.vdso import Vdso
 from fusetty.run.clock.waits import KINDS, Waits
 from fusetty.run.loop import Loop
+from fusetty.run.tracer.errands import Errands
 from fusetty.run.tracer.guide import Guide
 from fusetty.run.tracer.registers import IS_X86, CallStop
 from fusetty.run.tracer.tracee import Script, Tracee
@@ -54,9 +56,10 @@ class SimulatedClock(Guide):
         require()
         self._census, page = Census(), Page()
         self._timeline = timeline = Timeline(
-            monotonic_ns, page.publish, lambda: self._pacer.look_soon()
+            monotonic_ns, page.words, lambda: self._pacer.look_soon()
         )
-        self._readings = Readings(timeline)
+        self._readings = Readings(timeline, page.words)
+        self._vdso = Vdso()
         self._alarms, self._timers = Alarms(timeline), PosixTimers(timeline, self._readings)
         self._timerfds = Timerfds(timeline, self._readings, self._census.processes.keys)
         self._members = Members(loop, timeline, self._census, page)
@@ -67,10 +70,12 @@ class SimulatedClock(Guide):
         outside = Outside(self._census, self._members.devices, partial(self._say, blind))
         self._pacer: Pacer = Pacer(loop, timeline, self._census, outside)
 
-    def watches(self) -> list[Watch]:
+    def watches(self, errands: Errands | None = None) -> list[Watch]:
         """For the listener, ahead of all others."""
-        parts = self._readings, self._alarms, self._timers, self._timerfds
-        found = [watch for part in parts for watch in part.watches()]
+        found = self._readings.watches(
+            partial(self._vdso.offer_page, errands=errands or Errands({}))
+        )
+        found += (*self._alarms.watches(), *self._timers.watches(), *self._timerfds.watches())
         found = [watch._replace(answer=partial(self._answer, watch.answer)) for watch in found]
         for kind in (_TRACEME, _ATTACH, ptrace.SEIZE):
             found.append(Watch("ptrace", self._refuse_debugger, (Argument(0, kind),)))
@@ -118,13 +123,14 @@ class SimulatedClock(Guide):
             self._say_it_is_real(pid, "it is a 32-bit program")
             return
         try:
-            hide_vdso(pid)
+            self._vdso.divert(pid)
         except OSError as error:
             if not processes.is_dying(pid):
                 self._say_it_is_real(pid, f"we may not reach into it ({error.strerror})")
 
     def ended(self, thread: int) -> None:
         self._census.remove(thread)
+        self._vdso.forget(thread)
         self._alarms.forget(thread)
         self._timers.forget(thread)
         self._members.servers.discard(thread)

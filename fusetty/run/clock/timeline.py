@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from fusetty.engine.clock import Clock, Timer
-from fusetty.host.clock import SECOND, page_word
+from fusetty.host.clock import BASE, LOOKS, MOST_LOOKS, SECOND, time_on
 
 LOOK = 1000  # what a look at the clock takes, so that no two give the same time
+_UNSEEN_LOOKS = 16  # that programs may take without asking us, and so without a chance to wake any
 FREE = SECOND // 200  # processor time that takes no time, after all have been asleep
 PATIENCE = SECOND // 40  # the same, while a thread that has just woken has yet to have its turn
 # Some programs sleep a day at a time when they have nothing to do. Left to hang at full speed, they
@@ -18,35 +19,32 @@ _AT_ONCE = SECOND // 1000  # of true time, with which every jump is credited
 class Timeline:
     """Its owner says what the processes are doing, by `all_asleep` and `computed`.
 
-    `publish` gets each new time as a word for the servers' page. `on_change` is called when time
-    may have to move sooner than was thought.
+    `page` holds the time, for programs and servers to read. `on_change` is called when time may
+    have to move sooner than was thought.
     """
 
     def __init__(
         self,
         true_time: Callable[[], int],
-        publish: Callable[[int], object],
+        page: "memoryview[int]",
         on_change: Callable[[], object],
     ) -> None:
-        self._true_time, self._publish, self._on_change = true_time, publish, on_change
+        self._true_time, self._page, self._on_change = true_time, page, on_change
         self._timers = Clock()
-        self._now = 0
+        self._counted = 0  # the time when processor time was last counted
         self._owed = 0  # processor time for which no time has passed
         self._asleep_since: int | None = None  # in true time
-        self._held_since = 0  # in true time
         self.holders: set[object] = set()
 
     def now(self) -> int:
         """The time, for our own use."""
-        return self._now + self._true_time() - self._held_since if self.holders else self._now
+        return time_on(self._page, self._true_time)
 
     def look(self) -> int:
         """The time, for a program that asks."""
-        if self.holders:
-            return self.now()
-        self._now += LOOK
-        self._publish(page_word(self._now, None))
-        return self._now
+        if not self.holders:
+            self._add(LOOK)
+        return self.now()
 
     def timer(self, callback: Callable[[], object]) -> Timer:
         """Give it to `start`."""
@@ -66,7 +64,8 @@ class Timeline:
 
     def all_asleep(self) -> bool:
         """Jump to the next deadline, and end that one wait. False if time has stayed."""
-        self._owed, true_time, distance = 0, self._true_time(), self.until_next()
+        self._owed, self._counted = 0, self.now()
+        true_time, distance = self._true_time(), self.until_next()
         if self._asleep_since is None:
             self._asleep_since = true_time
         if distance > FASTEST * (true_time - self._asleep_since + _AT_ONCE):
@@ -78,7 +77,8 @@ class Timeline:
     def computed(self, used: int, is_anyone_starting: bool) -> bool:
         """Let time pass for processor time, but not beyond a deadline. True if one has come."""
         self._asleep_since = None
-        self._owed += used
+        before, self._counted = self._counted, self.now()
+        self._owed += max(0, used - (self._counted - before))  # looks have paid for the rest
         due = self._owed - (PATIENCE if is_anyone_starting else FREE)
         if due <= 0:
             return False
@@ -94,23 +94,26 @@ class Timeline:
     def hold(self, holder: object) -> None:
         """Run at the true rate until each holder has been released."""
         if not self.holders:
-            self._held_since = self._true_time()
-            self._publish(page_word(self._now, self._held_since))
+            self._page[BASE] = (self.now() - self._true_time()) << 1 | 1
         self.holders.add(holder)
         self._on_change()
 
     def release(self, holder: object) -> None:
         """Undo `hold`."""
         if self.holders == {holder}:
-            self._now, self._owed, self._asleep_since = self.now(), 0, None
-            self._publish(page_word(self._now, None))
+            self._counted, self._owed, self._asleep_since = self.now(), 0, None
+            self._page[BASE] = (self._counted - self._page[LOOKS]) << 1
         self.holders.discard(holder)
         self._on_change()
 
     def _move(self, step: int, most: float = float("inf")) -> None:
-        self._now += step
-        self._publish(page_word(self._now, None))
-        self._timers.run_until(self._now, most)
+        self._add(step)
+        self._counted += step
+        self._timers.run_until(self.now(), most)
+
+    def _add(self, step: int) -> None:
+        self._page[BASE] += step << 1
+        self._page[MOST_LOOKS] = self._page[LOOKS] + _UNSEEN_LOOKS * LOOK
 
 
 class Countdown:

@@ -98,14 +98,9 @@ class Registers:
         self._transfer(_GETREGSET, _GENERAL, self._saved)
 
     @property
-    def stack_pointer(self) -> int:
-        """The lowest address in use, but for the red zone."""
-        return int(self._saved[_AT.sp])
-
-    @property
     def scratch(self) -> int:
         """The address of 256 bytes of stack that are not in use."""
-        return (self.stack_pointer - _RED_ZONE - 256) & ~15
+        return int(self._saved[_AT.sp] - _RED_ZONE - 256) & ~15
 
     def finished_call(self) -> SystemCall | None:
         """At a signal's stop. By then aarch64 has forgotten whether there was a call."""

@@ -2,7 +2,7 @@
 
 import pytest
 
-from fusetty.host.clock import SECOND
+from fusetty.host.clock import LOOKS, SECOND, time_on
 from fusetty.run.clock.timeline import FREE, LOOK, PATIENCE, Countdown, Timeline
 
 MS, DAY = SECOND // 1000, 86400 * SECOND
@@ -10,8 +10,8 @@ MS, DAY = SECOND // 1000, 86400 * SECOND
 
 class Bench:
     def __init__(self):
-        self.true_time, self.words, self.woken = 5 * SECOND, [0], []
-        self.timeline = Timeline(lambda: self.true_time, self.words.append, lambda: None)
+        self.true_time, self.page, self.woken = 5 * SECOND, memoryview(bytearray(24)).cast("q"), []
+        self.timeline = Timeline(lambda: self.true_time, self.page, lambda: None)
 
     def wait(self, name, until):
         timer = self.timeline.timer(lambda: self.woken.append((name, self.timeline.now())))
@@ -19,7 +19,7 @@ class Bench:
         return timer
 
     def servers_time(self):
-        return (self.words[-1] >> 1) + (self.true_time if self.words[-1] & 1 else 0)
+        return time_on(self.page, lambda: self.true_time)
 
 
 @pytest.fixture
@@ -59,6 +59,13 @@ def test_computing_passes_time_but_for_the_first_moments(bench):
     for _ in range(100):
         bench.timeline.computed(MS, is_anyone_starting=False)
     assert bench.timeline.now() == 100 * MS - FREE
+
+
+def test_looks_at_the_page_count_as_computing(bench):
+    for _ in range(100):
+        bench.page[LOOKS] += MS // 2
+        bench.timeline.computed(MS, is_anyone_starting=False)
+    assert bench.timeline.now() == bench.servers_time() == 100 * MS - FREE
 
 
 def test_short_turns_between_sleeps_take_no_time(bench):
