@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import platform
 
-from tests.benchmark import adapters, explore, footprint, launcher, pacing, peers, speed
+from tests.benchmark import adapters, clock, explore, footprint, launcher, pacing, peers, speed
 
 PARTS = {
     "speed": speed,
@@ -12,6 +12,7 @@ PARTS = {
     "footprint": footprint,
     "launcher": launcher,
     "adapters": adapters,
+    "clock": clock,
     "explore": explore,
 }
 

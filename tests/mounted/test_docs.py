@@ -37,7 +37,8 @@ def blocks(language):
 def test_python_examples(request, pytester, source):
     pytester.makepyfile(source)
     needs_dev = request.node.callspec.id.startswith("discovery") or "--fusetty-dev" in source
-    result = pytester.runpytest_subprocess(*["--fusetty-dev"] * needs_dev, timeout=50)
+    clock = re.findall("--fusetty-clock=simulated", source)[:1]
+    result = pytester.runpytest_subprocess(*["--fusetty-dev"] * needs_dev, *clock, timeout=50)
     assert result.ret == 0 and set(result.parseoutcomes()) == {"passed"}
 
 
