@@ -19,9 +19,11 @@ from fusetty.far_ends import strictness
 from fusetty.host.clock import real_monotonic
 from fusetty.model.disturbances import KINDS
 from fusetty.testing.explore import PROPERTY, plan, report, stacks
+from fusetty.testing.explore.case_run import CaseRun
+from fusetty.testing.explore.clean_run import CleanRun
 from fusetty.testing.explore.plan import Case, Plan
 from fusetty.testing.explore.progress import Progress
-from fusetty.testing.explore.runs import Baseline, CaseRun, CleanRun, Run
+from fusetty.testing.explore.run import Baseline, Run
 from fusetty.testing.explore.search import Finding, Outcome, Result, search
 from fusetty.testing.reporter import Reporter
 
@@ -93,7 +95,7 @@ class _Exploration:
             self._run_unseen(clean)
             if clean.outcome:  # it is run again, to fail or be skipped in the usual way
                 failed = "\n".join(clean.outcome.details)
-                self._failure = f"The test is flaky: its first clean run failed.\n\n{failed}"
+                self._failure = f"Nothing was explored: the first clean run failed.\n\n{failed}"
                 return CleanRun(Baseline())
             if not self._baseline.targets:
                 raise Error("the test has the explore fixture, but no `with explore():` block")
@@ -122,6 +124,10 @@ class _Exploration:
             return
         made.duration += self._seconds
         result = self._result
+        if result and result.ran and call.excinfo and not (self._case or result.unrepeatable):
+            _note_phase(run, call.when, call.excinfo.value)
+            if run.outcome:
+                result.unrepeatable = result.plan.cases[result.ran - 1], run.outcome
         if result and result.has_failed():
             self._fail(made, self._report(result))
         elif made.failed or call.excinfo:

@@ -85,8 +85,8 @@ class Subject(Protocol):
 
 UNREPEATED = "it passed, or failed in another way, when it was run again"
 OUT_OF_STEP = (
-    "the program asked again and the far end gave another answer, as a list of replies or a "
-    "recording does"
+    "the far end answers in turn, as a list of replies or a recording does, and a retry or a "
+    "lost request had put it out of step"
 )
 
 

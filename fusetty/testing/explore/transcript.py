@@ -58,6 +58,11 @@ class Transcript:
         """Its requests that were answered."""
         return exchanges(_turns(self._bursts))
 
+    def answers_vary(self) -> bool:
+        """Whether one request got different replies, in the span or outside it."""
+        distinct = {*self.exchanges(), *self._others}
+        return len(distinct) > len({request for request, _ in distinct})
+
     def slowest_reply(self) -> float:
         """The longest that the line was silent before an answer, or a further part of one."""
         asked = next((n for n, b in enumerate(self._bursts) if b.direction == "tx"), None)
@@ -80,6 +85,11 @@ class Transcript:
             places[way] += len(burst.data)
         others = tuple(each for each in self._others if len(each.reply) <= _LONGEST_STALE)
         return Conversation(tuple(messages), others, can_stall)
+
+
+def sent_in(events: Iterable[Event]) -> bytes:
+    """All that the program sent."""
+    return bytes.fromhex("".join(event["data"] for event in events if event["event"] == "tx"))
 
 
 def exchanges(turns: Iterable[tuple[str, bytes]]) -> list[Exchange]:

@@ -12,7 +12,6 @@ from types import FrameType
 from typing import Any
 
 from fusetty.client.streams import wait_for
-from fusetty.errors import Error
 from fusetty.far_ends.worker import Worker
 from fusetty.testing.explore import stacks
 from fusetty.testing.explore.patience import SPIN, Patience, Stuck
@@ -41,8 +40,6 @@ class Watchdog:
         old_threads: Collection[threading.Thread],
         task: Task | None,
     ) -> None:
-        if threading.current_thread() is not threading.main_thread():
-            raise Error("explore() can end a hang only in the main thread; enter its block there")
         self._patience, self._known_hangs = patience, known_hangs
         self._old_threads, self._task = old_threads, task
         self._stop, self._is_stopped = os.eventfd(0, os.EFD_CLOEXEC), False
