@@ -44,7 +44,7 @@ class Interception:
         self._closes = LastCloses(tracer, self._errands, loop)
         tracer.guides.append(self._closes)
         watches = [
-            *(clock.watches() if clock else ()),
+            *(clock.watches(self._errands) if clock else ()),
             *disguise.watches(),
             *fionread.watches(),
             *pty_ioctls.watches(),
