@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from tests.mounted.run.launching import PROGRAMS, RUN, script
+from tests.mounted.run.launching import PROGRAMS, RUN, WITHOUT_MOUNT, script
 from tests.mounted.sandboxes import WITH_A_LISTENER, forbidding
 from tests.mounted.server.test_permissions import as_nobody  # noqa: F401
 from tests.mounted.tools import output, python
@@ -32,6 +32,17 @@ def assert_like_the_kernels(host, case):
 )
 def test_calls_that_need_the_programs_descriptor(host, case):
     assert_like_the_kernels(host, case)
+
+
+def test_a_socket_keeps_its_timeout_through_ignored_signals_without_pidfd_getfd():
+    source = """import ctypes, socket
+ours, theirs = socket.socketpair()
+ours.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("qq", 0, 500000))
+signal.signal(signal.SIGALRM, signal.SIG_IGN); signal.setitimer(signal.ITIMER_REAL, 0.1, 0.1)
+libc = ctypes.CDLL(None, use_errno=True)
+libc.read(ours.fileno(), ctypes.create_string_buffer(1), 1)
+print(errno.errorcode[ctypes.get_errno()])"""
+    assert output(*NO_GETFD, *WITHOUT_MOUNT, *python(source)) == "EAGAIN\n"
 
 
 @pytest.mark.guest
