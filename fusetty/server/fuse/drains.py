@@ -8,8 +8,9 @@ import socket
 from collections.abc import Callable
 from functools import partial
 
+from fusetty.engine.calls import Call
 from fusetty.engine.clock import Clock, Timer
-from fusetty.engine.waits import Steps
+from fusetty.engine.waits import Steps, until
 from fusetty.host import launcher, sockets
 from fusetty.server.fuse.channel import IoctlCall, WriteCall
 from fusetty.server.fuse.files import File
@@ -42,13 +43,22 @@ class SerialWriteCall(WriteCall):
             super().finish(result)
 
 
-class _Backlog:
-    """While it lasts, we keep a connection to each launcher that has a writer."""
+class _Backlog(Call):
+    """While it lasts, we keep a connection to each launcher that has a writer.
+
+    It waits for the drain as a call does, since a timer would keep a simulated clock running.
+    """
 
     def __init__(self, timer: Timer) -> None:
-        self.timer = timer
+        self.pid, self._timer = 0, timer
         self.writers: set[int] = set()
         self.launchers: dict[int, socket.socket] = {}
+
+    def finish(self, result: object) -> None:
+        self._timer.after(_LINGER)
+
+    def fail(self, code: int) -> None:
+        self._timer.after(_LINGER)
 
 
 class Drains:
@@ -106,7 +116,7 @@ class Drains:
             for connection in self._backlogs.pop(terminal).launchers.values():
                 connection.close()
         else:
-            self._backlogs[terminal].timer.after(_LINGER)
+            terminal.waits.run(self._backlogs[terminal], until(terminal.output.drained))
 
 
 def is_serial(file: File) -> bool:

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 
 import pytest
 import serial
@@ -86,6 +87,17 @@ print(time.monotonic() - began >= 1.5, queued(), dtr())"""
     assert launched(dev, port, source) == "True False 0\n"
     port.cts = True
     assert port.recv(timeout=0.1) == b""
+
+
+def test_the_simulated_clock_jumps_through_the_drain_and_closing_wait():
+    source = """import serial
+for held in (False, True):
+    line = serial.Serial(os.environ["FUSETTY_DIR"] + "/tty03", 1200, rtscts=held)
+    with open(os.environ["FUSETTY_DIR"] + "/ctl/tty03/cts", "w") as cts: cts.write("0")
+    os.write(line.fd, b"x" * 360); began = time.monotonic(); line.close()
+    print(round(time.monotonic() - began))"""
+    command = [sys.executable, "-c", f"import os, time\n{source}"]
+    assert output(*RUN, "--clock", "simulated", "--", *command).split() == ["3", "30"]
 
 
 def test_a_signal_ends_the_wait_and_the_close_succeeds(dev):
