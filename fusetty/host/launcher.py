@@ -19,6 +19,8 @@ SERVICE, TRACER = "service", "tracer"  # the names of the sockets
 
 
 class Answer(NamedTuple):
+    """A launcher's yes."""
+
     descriptor: int | None = None
 
 
@@ -60,6 +62,7 @@ def mount(directory: Path, allow_other: bool) -> int | None:
 
 
 def unmount(directory: Path) -> bool:
+    """Whether a launcher has done it."""
     return bool(ask("unmount", directory))
 
 

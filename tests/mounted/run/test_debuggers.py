@@ -61,7 +61,8 @@ def test_a_killed_supervisor_ends_the_tests_and_leaves_nothing(project):
 @pytest.mark.skipif(os.geteuid() != 0 and not os.environ.get("CI"), reason="needs root")
 def test_so_it_is_for_a_user_who_is_not_root(as_nobody, monkeypatch):  # noqa: F811
     monkeypatch.setattr(f"{as_nobody.__module__}.output", partial(output, timeout=170))
-    script = f'printf %s "$1" > test_it.py; python {shlex.join(PYTEST)} --fusetty-dev || echo $?'
+    command = shlex.join(["python", *PYTEST, "--fusetty-dev", "test_it.py"])
+    script = f'printf %s "$1" > test_it.py; {command} || echo $?'
     shown = as_nobody(script, KILLS_ITS_SUPERVISOR)
     assert shown.endswith("125\n")
     assert_nothing_is_left(shown)
