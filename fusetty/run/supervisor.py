@@ -15,6 +15,7 @@ from fusetty.client.port import Port
 from fusetty.client.servers import server_pid, start_server, stop_server
 from fusetty.errors import Error
 from fusetty.host import processes
+from fusetty.host import sockets
 from fusetty.host.clock import is_simulated, true_rate
 from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.run.calls.syscalls import libc
@@ -33,6 +34,7 @@ _STALLED = 30  # seconds that output may stand still before we stop waiting for 
 def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
     """Send `front` a pidfd of the command and the listener, and later how it ended."""
     with contextlib.ExitStack() as cleanup:
+        cleanup.callback(sockets.remove_directory, os.getpid())
         loop, codes, server, remark = Loop(), list[int](), None, ""
         clock = SimulatedClock(loop) if job.clock == "simulated" and not is_simulated() else None
         if job.clock == "real":
