@@ -14,8 +14,7 @@ from fusetty.client.lender import share_rights
 from fusetty.client.port import Port
 from fusetty.client.servers import server_pid, start_server, stop_server
 from fusetty.errors import Error
-from fusetty.host import processes
-from fusetty.host import sockets
+from fusetty.host import processes, sockets
 from fusetty.host.clock import is_simulated, true_rate
 from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.run.calls.syscalls import libc
