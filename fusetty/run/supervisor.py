@@ -18,7 +18,6 @@ from fusetty.host import processes, sockets
 from fusetty.host.clock import is_simulated, true_rate
 from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.run.calls.syscalls import libc
-from fusetty.run.clock.simulated import SimulatedClock
 from fusetty.run.command import become_command
 from fusetty.run.discovery import namespace
 from fusetty.run.discovery.view import View
@@ -35,8 +34,12 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(sockets.remove_directory, os.getpid())
         loop, codes, server, remark = Loop(), list[int](), None, ""
-        clock = SimulatedClock(loop) if job.clock == "simulated" and not is_simulated() else None
-        if job.clock == "real":
+        clock = None
+        if job.clock == "simulated" and not is_simulated():
+            from fusetty.run.clock.simulated import SimulatedClock  # it takes a while
+
+            clock = SimulatedClock(loop)
+        elif job.clock == "real":
             cleanup.enter_context(true_rate())
         if job.private:
             # Root's command may change user, and then file modes decide, as they do in /dev.
