@@ -23,6 +23,7 @@ class Modem(Responder):
     """`phonebook` says what a number reaches: another Modem, a function, or a result like "BUSY".
 
     A function is given the data of the call and returns the answer. Other numbers echo.
+    `requests` lists the command lines, in upper case and without their ends.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Modem(Responder):
         self._dte = Dte(self._link, parameters)
         self._call = Call(self._dte, parameters, self._look_up)
         self._interpreter = Interpreter(self._dte, parameters, self._call)
+        self.requests = self._interpreter.command_lines
         self._data_times = 0.0, 0.0
 
     def ring(self, caller: Service | None = None) -> None:

@@ -33,6 +33,7 @@ class Replay(Responder):
 
     It keeps the recording's time, counted anew from each thing that the program had to send,
     so a slow program stays in step. With `check`, those things must be the same.
+    `requests` lists what the program sent, cut where the recorded program's messages ended.
     """
 
     def __init__(
@@ -87,6 +88,7 @@ class Replay(Responder):
         self._check = self._new_check()
         self._heard = self._awaited = self._opens_awaited = 0
         self._last_data: Event = {}
+        self._unlisted = bytearray()  # heard, and not yet in `requests`
         self._character = 0.0  # seconds that the program's last byte took
         self._origin = 0.0  # the simulation's time at the recording's zero
         self._due = 0.0  # and at the latest cue
@@ -126,6 +128,7 @@ class Replay(Responder):
             self._due, self._can_go_on = event["time"], lambda: True
         elif event["event"] == "data":
             self._heard, self._last_data = self._heard + len(event["data"]) // 2, event
+            self._unlisted += bytes.fromhex(event["data"])
         if self._check:
             self._judge(self._check, event)
         self._advance()
@@ -183,6 +186,7 @@ class Replay(Responder):
         data, recorded_each, _ = sent
         self._awaited += len(data)
         yield lambda: self._heard >= self._awaited
+        self._list_request(len(data))
         last, surplus = self._last_data, self._heard - self._awaited
         size = len(last["data"]) // 2
         each = (last["end"] - last["time"]) / size
@@ -190,6 +194,11 @@ class Replay(Responder):
             self._character = recorded_each = each
         heard_at = last["end"] - (surplus + 1) * each if surplus < size else -math.inf
         self._count_from(time + (len(data) - 1) * recorded_each if each else time, heard_at)
+
+    def _list_request(self, size: int) -> None:
+        if size:
+            self._matched.append(bytes(self._unlisted[:size]))
+            del self._unlisted[:size]
 
     def _count_from(self, recorded: float, now: float) -> None:
         self._due = max(self._due, now)
@@ -202,6 +211,7 @@ class Replay(Responder):
             self._over.set()  # and it listens on, since anything more is a difference
 
     def _heard_all(self) -> None:
+        self._list_request(len(self._unlisted))
         check = self._check
         if check and (check.differs() or (check.is_short() and not self._cut_short)):
             raise self._difference(check)

@@ -35,6 +35,7 @@ class Interpreter:
         self._deaf_until = -float("inf")
         self._online_era = -1
         self._echo = bytearray()  # sent in runs, not a byte at a time
+        self.command_lines: list[bytes] = []  # as they were understood
 
     def receive(self, data: bytes, start: float, end: float) -> None:
         """Characters that came back to back between these times of the wire."""
@@ -79,6 +80,7 @@ class Interpreter:
         ) is not None:
             self._deaf_until = end + _DEAF_SECONDS
             self._send_echo()
+            self.command_lines.append(f"AT{body}".encode())
             self._execute(parse(body))
 
     def _send_echo(self) -> None:
