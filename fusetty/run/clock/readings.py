@@ -1,5 +1,6 @@
 """The calls that tell the time."""
 
+import errno
 import struct
 import time
 from collections.abc import Callable
@@ -55,6 +56,9 @@ class Readings:
             Watch("clock_gettime", partial(self._clock_gettime, shortcut), simulated),
             Watch("gettimeofday", self._gettimeofday),
             Watch("time", self._time),
+            # Root's program would set the machine's own clock to a date that we have made up.
+            Watch("clock_settime", lambda _: -errno.EPERM, (Argument(0, REALTIME),)),
+            Watch("settimeofday", lambda _: -errno.EPERM),
         ]
 
     def mend_times(self, stop: Stop) -> Script:

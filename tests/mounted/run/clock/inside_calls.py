@@ -210,6 +210,11 @@ def test_all_clocks_agree_and_none_goes_back():
     assert int(subprocess.check_output(["date", "+%s"])) == pytest.approx(time.time(), abs=1.1)
 
 
+def test_the_date_cannot_be_set():
+    no_date = (ctypes.c_long * 2)(-1, -1)  # Linux would say EINVAL, so a failure here sets nothing
+    assert call("clock_settime", 0, no_date) == call("settimeofday", no_date, 0) == "EPERM"
+
+
 def test_an_interval_timer(alarms):
     began = time.monotonic()
     signal.setitimer(signal.ITIMER_REAL, 100, 60)
