@@ -24,6 +24,9 @@ class RealTimes:
     def __init__(self, config: pytest.Config) -> None:
         self._debugging = contextlib.ExitStack()
         self._cancel_limit: Callable[[], object] | None = None
+        if config.option.fusetty_clock == "real":  # though a launcher above us simulates it
+            config.add_cleanup((hold := contextlib.ExitStack()).close)
+            hold.enter_context(clock.true_rate())
         patches = pytest.MonkeyPatch()
         config.add_cleanup(patches.undo)
         patches.setattr(timing, "time", clock.real_time)

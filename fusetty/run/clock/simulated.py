@@ -70,11 +70,9 @@ class SimulatedClock(Guide):
         outside = Outside(self._census, self._members.devices, partial(self._say, blind))
         self._pacer: Pacer = Pacer(loop, timeline, self._census, outside)
 
-    def watches(self, errands: Errands | None = None) -> list[Watch]:
+    def watches(self, errands: Errands) -> list[Watch]:
         """For the listener, ahead of all others."""
-        found = self._readings.watches(
-            partial(self._vdso.offer_page, errands=errands or Errands({}))
-        )
+        found = self._readings.watches(partial(self._vdso.offer_page, errands=errands))
         found += (*self._alarms.watches(), *self._timers.watches(), *self._timerfds.watches())
         found = [watch._replace(answer=partial(self._answer, watch.answer)) for watch in found]
         for kind in (_TRACEME, _ATTACH, ptrace.SEIZE):
