@@ -7,6 +7,7 @@ import select
 import socket
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 from fusetty.errors import Error
 from fusetty.host.clock import is_simulated
@@ -14,7 +15,6 @@ from fusetty.run.calls import disguise, fionread, pty_ioctls, seccomp
 from fusetty.run.calls.sigio import Signallers
 from fusetty.run.calls.syscalls import NUMBERS, this_architecture
 from fusetty.run.calls.watches import Watch, Watches
-from fusetty.run.clock.simulated import SimulatedClock
 from fusetty.run.job import OUR_FAILURE, complain
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.debuggers import Debuggers
@@ -25,6 +25,9 @@ from fusetty.run.tracer.requests import Requests
 from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.undumpable import Undumpables
 
+if TYPE_CHECKING:
+    from fusetty.run.clock.simulated import SimulatedClock
+
 
 class Interception:
     def __init__(
@@ -32,7 +35,7 @@ class Interception:
         loop: Loop,
         on_exit: Callable[[int, int], object],
         more: list[Watch],
-        clock: SimulatedClock | None = None,
+        clock: "SimulatedClock | None",
     ) -> None:
         self._loop, self._architecture = loop, this_architecture()
         self._tracer = tracer = Tracer(loop, on_exit)
