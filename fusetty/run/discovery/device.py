@@ -24,6 +24,7 @@ class Device:
     stay: Path | None = None  # the server's directory for it, which is new after each plug
     properties: dict[str, str] = field(default_factory=dict)  # those that udev adds
     by_modalias: dict[str, str] = field(default_factory=dict)  # more, which an unbind takes away
+    from_files: dict[str, str] = field(default_factory=dict)  # more, which it reads at each event
     links: list[str] = field(default_factory=list)  # below /dev
     tags: tuple[str, ...] = ()
 

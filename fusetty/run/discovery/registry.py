@@ -164,6 +164,7 @@ class Registry:
 
     def _announce(self, changes: list[Event], since: dict[str, int]) -> None:
         heard = self.network.groups_heard()
+        gone = {id(event.device) for event in changes if event.action == "remove"}
         for action, device, is_bound in changes if heard else ():
             fields = {"ACTION": action, "DEVPATH": f"/{device.path}", "SUBSYSTEM": device.kind}
             fields |= _uevent(device, is_bound)
@@ -173,7 +174,9 @@ class Registry:
                 self.network.send_as_kernel(fields)
             fields["SEQNUM"] = str(next(self._numbers))
             fields["USEC_INITIALIZED"] = str(since[device.path])
-            fields |= _properties(device, was_unbound=action in ("unbind", "remove"))
+            # By the time udev hears of the unbind of a device that leaves, its files have gone.
+            is_gone = id(device) in gone
+            fields |= device.properties if is_gone else _properties(device, action == "unbind")
             if "DEVNAME" in fields:
                 fields["DEVNAME"] = f"/dev/{fields['DEVNAME']}"
             if links := [f"/dev/{link}" for link in filter(is_plain_link, device.links)]:
@@ -221,7 +224,7 @@ def _uevent(device: Device, is_bound: bool) -> dict[str, str]:
 
 
 def _properties(device: Device, was_unbound: bool) -> dict[str, str]:
-    return device.properties if was_unbound else device.by_modalias | device.properties
+    return device.from_files | ({} if was_unbound else device.by_modalias) | device.properties
 
 
 def _files(device: Device) -> dict[str, bytes]:

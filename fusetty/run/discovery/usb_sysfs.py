@@ -114,8 +114,8 @@ def _device(of: Descriptors, socket: Socket, is_configured: bool) -> Device:
     rdev = os.makedev(_USB_MAJOR, (bus - 1) * 128 + address - 1)
     uevent = numbered(rdev, f"bus/usb/{bus:03}/{address:03}") | {"DEVTYPE": "usb_device"}
     uevent |= _kinds(of) | {"BUSNUM": f"{bus:03}", "DEVNUM": f"{address:03}"}
-    properties = udev.identity(of) | udev.from_database(f"usb:v{of.usb.vid:04X}p{of.usb.pid:04X}:")
-    properties |= udev.place(str(port) if port else "")
+    identity = udev.identity(of) | udev.from_database(f"usb:v{of.usb.vid:04X}p{of.usb.pid:04X}:")
+    place = udev.place(str(port) if port else "")
     configuration = {
         "bConfigurationValue": "1",
         "bMaxPower": f"{of.layout.milliamperes}mA",
@@ -124,7 +124,7 @@ def _device(of: Descriptors, socket: Socket, is_configured: bool) -> Device:
     }
     attributes = _device_attributes(of, socket)
     attributes |= {name: text if is_configured else b"" for name, text in configuration.items()}
-    return Device(path, "bus/usb", uevent, attributes, properties=properties)
+    return Device(path, "bus/usb", uevent, attributes, properties=place, from_files=identity)
 
 
 def _device_attributes(of: Descriptors, socket: Socket) -> dict[str, str | bytes]:

@@ -155,7 +155,15 @@ def test_monitors_of_every_kind_hear_their_part(add):
     back = ["tty", "usb-serial", "usb-serial", "usb", "usb", "usb", "usb"]
     ours = [each for each in heard(kernel) if "fusetty" in each.device_path]
     assert [each.subsystem for each in ours] == chain + back
-    assert [each.properties["PRODUCT"] for each in heard(devices)] == ["403/6001/600"] * 4
+    assert [
+        (e.action, e.properties.get("PRODUCT"), e.properties.get("ID_MODEL_ID"))
+        for e in heard(devices)
+    ] == [
+        ("add", "403/6001/600", "6001"),
+        ("bind", "403/6001/600", "6001"),
+        ("unbind", "403/6001/600", None),
+        ("remove", "403/6001/600", None),
+    ]
     assert [each.sys_name for each in heard(tagged) if each.subsystem == "tty"] == ["ttyUSB1"] * 2
 
 
