@@ -45,7 +45,8 @@ def run(command, *, as_root=False, seconds, kernel="default"):
     boot = image(kernel)
     compileall.compile_dir(ROOT / "fusetty", quiet=1)  # or each server there would, slowly
     with tempfile.TemporaryDirectory(prefix="guest-") as job:
-        shutil.copy(Path(__file__).with_name("session"), job)
+        for script in ("session", "two-ports"):
+            shutil.copy(Path(__file__).with_name(script), job)
         Path(job, "command").write_text(_script(command, as_root))
         _run_qemu(_qemu(boot, job), seconds)
         if not (status := Path(job, "status")).exists():
