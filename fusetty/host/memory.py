@@ -79,7 +79,9 @@ _kept: WeakValueDictionary[int, OpenMemory] = WeakValueDictionary()
 
 def keep_open(thread: int) -> OpenMemory:
     """`DirectMemory` reaches the thread through the result. Drop it at an exec or an exit."""
-    _kept[thread] = kept = OpenMemory(os.open(f"/proc/{thread}/mem", os.O_RDWR))
+    siblings = map(int, os.listdir(f"/proc/{thread}/task"))
+    shared = next(filter(None, map(_kept.get, siblings)), None)
+    _kept[thread] = kept = shared or OpenMemory(os.open(f"/proc/{thread}/mem", os.O_RDWR))
     return kept
 
 

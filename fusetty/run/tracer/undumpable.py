@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from functools import partial
 from weakref import WeakSet
 
-from fusetty.host import memory
+from fusetty.host import memory, processes
 from fusetty.run.calls import disguise
 from fusetty.run.calls.syscalls import libc
-from fusetty.run.calls.watches import Caller, Later, Outcome, Request, Watch
+from fusetty.run.calls.watches import Later, Outcome, Request, Watch
 from fusetty.run.tracer import errands
 from fusetty.run.tracer.tracee import INTERRUPTED, Puppet, Steps, Tracee
 
@@ -27,35 +27,31 @@ class Undumpables:
     def __init__(self, errands: errands.Errands) -> None:
         self._errands = errands
         self._beyond_reach: WeakSet[Tracee] = WeakSet()
+        self._opening: list[int] = []  # the processes that are dumpable only for the moment
 
     def answer_stat(self, watch: Watch, request: Request) -> Outcome | Later:
         """Answer as the watch does, or else let the kernel answer and mend the result."""
-        try:
-            return watch.answer(request)
-        except PermissionError:
-            tracee = self._errands.able(request.thread)
-            if not tracee or tracee in self._beyond_reach:
-                raise
-            return errands.send_on(tracee, partial(self._stat, tracee, watch.call, request))
+        if not (self._opening and processes.process_of(request.thread) in self._opening):
+            try:
+                return watch.answer(request)
+            except PermissionError:
+                pass
+        tracee = self._errands.able(request.thread)
+        if not tracee or tracee in self._beyond_reach:
+            return None
+        return errands.send_on(tracee, partial(self._stat, tracee, watch.call, request))
 
     def prepare_restart(self, tracee: Tracee) -> bool:
         """For a thread in an ioctl: whether we shall reach its memory if that is made again."""
-        if not (self._is_closed(tracee) and self._errands.able(tracee.thread)):
+        if tracee.memory or tracee in self._beyond_reach or not self._errands.able(tracee.thread):
             return False
         errands.send_on(tracee, partial(self._open_memory, tracee))
         return True
 
-    def _is_closed(self, tracee: Tracee) -> bool:
-        try:
-            Caller(tracee.thread, ()).read(0, 1)
-        except OSError as error:
-            return isinstance(error, PermissionError) and tracee not in self._beyond_reach
-        return False
-
     def _stat(
         self, tracee: Tracee, name: str, request: Request, puppet: Puppet, scratch: int
     ) -> Steps[int | None]:
-        if self._is_closed(tracee):
+        if not tracee.memory:
             yield from self._open_memory(tracee, puppet, scratch)
         result = yield from puppet.call(name, *request.arguments)
         if result == 0:
@@ -64,17 +60,26 @@ class Undumpables:
         return None if result in INTERRUPTED else result
 
     def _open_memory(self, tracee: Tracee, puppet: Puppet, _scratch: int) -> Steps[None]:
-        for _try in range(3):  # another of its threads may be doing the same
-            was_dumpable = (yield from puppet.call("prctl", _GET_DUMPABLE)) == 1
-            if not was_dumpable:
+        if _keep_memory(tracee):
+            return
+        self._opening.append(process := processes.process_of(tracee.thread))
+        try:
+            if (yield from puppet.call("prctl", _GET_DUMPABLE)) != 1:
                 yield from puppet.call("prctl", _SET_DUMPABLE, 1)
-            with contextlib.suppress(OSError), _as_its_user(tracee.thread):
-                tracee.memory = memory.keep_open(tracee.thread)
-            if not was_dumpable:
+                _keep_memory(tracee)
                 yield from puppet.call("prctl", _SET_DUMPABLE, 0)
-            if tracee.memory:
-                return
-        self._beyond_reach.add(tracee)
+        finally:
+            self._opening.remove(process)
+        if not (
+            tracee.memory or _keep_memory(tracee)
+        ):  # another of its threads may have been first
+            self._beyond_reach.add(tracee)
+
+
+def _keep_memory(tracee: Tracee) -> bool:
+    with contextlib.suppress(OSError), _as_its_user(tracee.thread):
+        tracee.memory = memory.keep_open(tracee.thread)
+    return bool(tracee.memory)
 
 
 @contextlib.contextmanager

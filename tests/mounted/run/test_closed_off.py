@@ -68,6 +68,22 @@ def test_a_users_program_that_is_not_dumpable(as_nobody):  # noqa: F811
     assert shown == output(*script("on_a_pty.py", "undumpable"))
 
 
+@needs_root
+@pytest.mark.parametrize("host", [[], WITH_A_LISTENER], ids=["listener", "tracer"])
+def test_its_threads_may_all_ask_at_once_while_signals_come(host):
+    source = """import ctypes, stat, threading
+libc, fd = ctypes.CDLL(None), os.open(os.environ["FUSETTY_DIR"] + "/tty03", os.O_RDWR | os.O_NOCTTY)
+def ask():
+    answers.extend(os.isatty(fd) and stat.S_ISCHR(os.fstat(fd).st_mode) for _ in range(20))
+signal.signal(signal.SIGALRM, lambda *_: None); signal.setitimer(signal.ITIMER_REAL, 0.003, 0.003)
+libc.prctl(4, 0)
+answers, threads = [], [threading.Thread(target=ask) for _ in range(4)]
+for step in (threading.Thread.start, threading.Thread.join): list(map(step, threads))
+signal.setitimer(signal.ITIMER_REAL, 0)
+print(answers.count(True), libc.prctl(3), signal.pthread_sigmask(signal.SIG_BLOCK, []))"""
+    assert output(*NO_PTRACE_CAPABILITY, *host, *RUN, "--", *python(source)) == "80 0 set()\n"
+
+
 ASKS_A_PORT = """import ctypes, fusetty, os, stat, subprocess, sys
 def ask(path):
     if not os.fork():
