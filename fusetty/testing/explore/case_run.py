@@ -101,7 +101,8 @@ class CaseRun(Run):
     def _enter(self, block: Block, number: int) -> Iterator[float]:
         baseline, case = self._baseline, self._case
         if not self._watchdog:
-            timeout, old = block.options.timeout, self._leftovers.old_threads
+            options = baseline.targets[case.block].options if case else block.options
+            timeout, old = options.timeout, self._leftovers.old_threads
             patience = Patience(timeout, baseline.is_simulated, baseline.seconds, baseline.cost)
             known = () if self._is_check else baseline.known_hangs
             self._watchdog = Watchdog(patience, known, old, block.task)

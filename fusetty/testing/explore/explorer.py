@@ -16,6 +16,7 @@ from _pytest.runner import CallInfo
 
 from fusetty.errors import Error
 from fusetty.far_ends import strictness
+from fusetty.far_ends.alarm import FarEndFailed
 from fusetty.host.clock import real_monotonic
 from fusetty.model.disturbances import KINDS
 from fusetty.testing.explore import PROPERTY, plan, report, stacks
@@ -46,7 +47,7 @@ class Explorer:
             return
         exploration = _Exploration(self, item)
         last = exploration.explore()
-        with self.running(last):
+        with self.running(last, is_seen=True):
             self._exploration = exploration
             yield
             self._exploration = None
@@ -63,15 +64,19 @@ class Explorer:
             self.run.stop_watching()
 
     @contextlib.contextmanager
-    def running(self, run: Run) -> Iterator[None]:
+    def running(self, run: Run, is_seen: bool = False) -> Iterator[None]:
         """Give the fixture this value, and tell it of the test's ports."""
         self.run, self._reporter.listener = run, run.note
+        hook = threading.excepthook
+        if run.is_disturbed or not is_seen:
+            threading.excepthook = run.note_thread_error
         try:
             with strictness.suspended() if run.is_disturbed else contextlib.nullcontext():
                 yield
         finally:
             run.stop_watching()
             self.run = self._reporter.listener = None
+            threading.excepthook = hook
 
 
 class _Exploration:
@@ -235,13 +240,12 @@ class _Exploration:
         def pytest_runtest_protocol() -> bool:
             if not item._request:
                 item._initrequest()
-            hook, threading.excepthook = threading.excepthook, run.note_thread_error
             try:
                 if self._phase(run, "setup"):
                     self._phase(run, "call")
                 self._phase(run, "teardown", nextitem=item.parent)
             finally:
-                item._request, item.funcargs, threading.excepthook = False, None, hook
+                item._request, item.funcargs = False, None
                 for name in ("last_type", "last_value", "last_traceback", "last_exc"):
                     vars(sys).pop(name, None)  # pytest keeps them, and they keep ports open
             return True
@@ -268,7 +272,7 @@ class _Exploration:
 
 
 def _note_phase(run: Run, when: str, error: BaseException | None) -> None:
-    error = error.__cause__ if type(error).__name__ == "FarEndFailed" and error else error
+    error = error.__cause__ if isinstance(error, FarEndFailed) else error
     modules = (
         str(frame.f_globals.get("__name__"))
         for frame, _ in (stacks.of_error(error) if error else ())

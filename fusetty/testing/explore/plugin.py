@@ -57,6 +57,9 @@ class Exploring:
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         plugins = session.config.pluginmanager
         items = set(filter(_uses_explore, session.items))
+        is_worker = hasattr(session.config, "workerinput")
+        if session.config.getoption("fusetty_case") and not (items or is_worker):
+            raise pytest.UsageError("--fusetty-case: no chosen test uses the explore fixture")
         if items and not plugins.has_plugin(_EXPLORER):
             from fusetty.testing.explore.explorer import Explorer
 

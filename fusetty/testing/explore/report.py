@@ -80,7 +80,7 @@ def _finding(finding: Finding, how_to_run: Callable[[Case], str]) -> Iterator[st
     (case, *others), outcome = finding.cases, finding.outcome
     clause = case.disturbance.describe(case.message)
     yield from _wrapped(f"After {clause}, {outcome.effect}.")
-    for part in (_dialogue(outcome.events, clause), outcome.details):
+    for part in (_dialogue(outcome.events, case, clause), outcome.details):
         yield from ["", *_indented(part)] if part else ()
     yield ""
     # A kind's excuse holds only if no kind that any driver could survive has the same outcome.
@@ -105,7 +105,7 @@ def _unrepeatable(case: Case, outcome: Outcome, subject: str) -> Iterator[str]:
     yield from _indented(outcome.details)
 
 
-def _dialogue(events: Sequence[Event], clause: str) -> list[str]:
+def _dialogue(events: Sequence[Event], case: Case, clause: str) -> list[str]:
     """From a little before the disturbance on, with times counted from the first line."""
     names = [event["event"] for event in events]
     if "disturbed" not in names:
@@ -113,6 +113,8 @@ def _dialogue(events: Sequence[Event], clause: str) -> list[str]:
     struck = names.index("disturbed")
     ended = [*names, "disturb"].index("disturb", struck)
     cut = ended + 1
+    if case.disturbance.direction == "tx" and case.disturbance.covers():
+        struck -= 1  # the server learns of what is sent from its trace
     if names[ended - 1] == "tx":  # keep a request whole that was still on its way
         cut += len(list(itertools.takewhile("tx".__eq__, names[cut:])))
     parts = events[:struck], events[struck:cut], events[cut:]
