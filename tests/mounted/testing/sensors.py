@@ -166,6 +166,21 @@ class LeaksAThread(Careful):
             pass
 
 
+class LosesItsThread(Careful):
+    def read(self, channel):
+        values = []
+        thread = threading.Thread(target=lambda: values.append(self.ask(channel)))
+        thread.start()
+        thread.join()
+        if not values:
+            raise SensorError("no value")
+        return values[0]
+
+    def ask(self, channel):
+        self.line.write(b"R%d\n" % channel)
+        return int(self.receive()[3:7])
+
+
 class Asynchronous(Careful):
     """It drops what comes while no call waits, so it needs its event loop to be running."""
 

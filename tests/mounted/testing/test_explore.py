@@ -1,0 +1,302 @@
+"""The explore fixture, on drivers with one bug each and on careful ones."""
+
+import re
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+pytestmark = pytest.mark.timeout(600)
+
+HEAD = """
+import asyncio, pytest, fusetty
+from sensors import *
+
+def check(port, explore, driver, replies=REPLIES, **options):
+    with fusetty.Responder(port, replies), driver(port.path) as sensor:
+        with explore(**{"may_raise": SensorError} | options):
+            assert sensor.read(1) == 1111
+        assert sensor.read(2) == 2222
+"""
+
+
+class Session:
+    """One run of pytest, with each test's result as JUnit XML has it."""
+
+    def __init__(self, directory, source, *flags, clock="simulated", typed=""):
+        shutil.copy(Path(__file__).with_name("sensors.py"), directory)
+        (directory / "test_it.py").write_text(HEAD + textwrap.dedent(source))
+        command = [sys.executable, "-m", "pytest", "-p", "no:hypothesispytest", "--junit-xml=r.xml"]
+        done = subprocess.run(
+            [*command, f"--fusetty-clock={clock}", *flags],
+            cwd=directory,
+            input=typed,
+            capture_output=True,
+            text=True,
+        )
+        self.status, self.output = done.returncode, done.stdout + done.stderr
+        self.tests = list(ElementTree.parse(directory / "r.xml").iter("testcase"))
+
+    def __getitem__(self, name):
+        """Such as "passed: ..." or "failure: ...", on one line."""
+        (test,) = (each for each in self.tests if each.get("name") == f"test_{name}")
+        bad = [each for each in test if each.tag in ("failure", "error", "skipped")]
+        texts = [f"{each.tag}: {each.text or each.get('message')}" for each in bad]
+        summary = "".join(each.get("value") for each in test.iter("property"))
+        return " ".join(" ".join(texts or [f"passed: {summary}"]).split())
+
+
+BUGS = {
+    "NeverResynchronises": (
+        "only='noise'",
+        "No recovery at test_it.py:9, in check After a noise byte (00) came before the reply, "
+        "the driver did not recover",
+    ),
+    "TakesAnyReply": ("only='stale'", "E assert 2222 == 1111"),
+    "IgnoresTheChecksum": (
+        "only='drop', may_raise=Exception, budget=7, seed=1",
+        "Wrong value at test_it.py:8, in check After the",
+    ),
+    "IndexesAShortReply": (
+        "only=['lost', 'late']",
+        "raised IndexError, which is not in may_raise",
+    ),
+    "PollsForEver": ("only='drop', budget=1, timeout=2", "Hang in receive, at sensors.py"),
+    "SwallowsEverything": ("only='lost', timeout=5", "Hang in receive, at sensors.py"),
+    "DrainsForEver": ("only='stall'", "was still waiting 60 minutes later"),
+    "LeaksThePort": ("only='lost'", "Port left open After the reply was lost"),
+    "LeaksAThread": ("only='lost'", "Thread left running in blink"),
+    "LosesItsThread": ("only='lost'", "raised ValueError, which is not in may_raise, and one of"),
+    "Careful": ("only='unplug', replug=True, budget=1", "No recovery"),
+    "Spins": ("only='lost'", "Spin in receive, at sensors.py"),
+}
+
+
+@pytest.mark.parametrize("driver", BUGS)
+def test_each_bug_is_found(tmp_path, driver):
+    options, words = BUGS[driver]
+    source = f"def test_it(serial_port, explore): check(serial_port, explore, {driver}, {options})"
+    session = Session(tmp_path, source)
+    assert session["it"].startswith("failure: Exploring found 1 problem in")
+    assert words in session["it"]
+    assert "warning" not in session.output
+
+
+def test_sound_drivers_get_no_finding(tmp_path):
+    source = """
+        def test_careful(serial_port, explore):
+            check(serial_port, explore, Careful)
+
+        @pytest.mark.fusetty(adapter="ftdi")
+        def test_retrying_across_a_cable(serial_pair, explore):
+            device = fusetty.Responder(serial_pair[0], REPLIES, strict=True)
+            with device, Retrying(serial_pair[1].path) as sensor:
+                for channel in (1, 2):
+                    with explore(SensorError, budget=14):
+                        assert sensor.read(channel) == channel * 1111
+
+        def test_reconnecting(serial_port, explore):
+            check(serial_port, explore, Reconnecting, only="unplug", replug=True)
+
+        def test_slow_device(serial_port, explore):
+            replies = {key: fusetty.Delayed(0.7, reply) for key, reply in REPLIES.items()}
+            check(serial_port, explore, Careful, replies, only="echo stall")
+
+        def test_list_of_replies(serial_port, explore):
+            replies = REPLIES | {b"R1\\n": [frame(1, 1111), frame(1, 1112)]}
+            check(serial_port, explore, Retrying, replies, only="lost")
+
+        def test_recording(serial_port, explore, tmp_path):
+            script = "w 0 R1^J\\nr 5 V1=1111*88^J\\nw 0 R2^J\\nr 5 V2=2222*8D^J\\n"
+            (tmp_path / "script").write_text(script)
+            with fusetty.Replay(serial_port, tmp_path / "script"), Retrying(serial_port.path) as s:
+                with explore(SensorError, only="stall"):
+                    assert s.read(1) == 1111
+                assert s.read(2) == 2222
+    """
+    session = Session(tmp_path, source)
+    assert session["careful"] == "passed: Exploring found no problem in 53 cases."
+    assert session["retrying_across_a_cable"].startswith(
+        "passed: Exploring found no problem in 14 cases. The budget left out 90 cases:"
+    )
+    assert session["reconnecting"] == "passed: Exploring found no problem in 3 cases."
+    assert session["slow_device"] == "passed: Exploring found no problem in 2 cases."
+    assert (
+        "Not counted: lost-0. It failed, but the far end answers in turn"
+        in session["list_of_replies"]
+    )
+    assert "Not counted: stall-0." in session["recording"]
+    assert (session.status, len(session.tests)) == (0, 6)
+    assert "test_careful: Exploring found no problem" in session.output
+
+
+ONE_BUG = """
+    def test_it(serial_port, explore):
+        print("a run")
+        check(serial_port, explore, NeverResynchronises, only="noise lost")
+
+    def test_next():
+        pass
+"""
+
+
+def test_the_report_and_its_command(tmp_path):
+    output = Session(tmp_path, ONE_BUG, clock="real").output
+    report = re.sub(r"\d\.\d{3}  ", "0.000  ", output)
+    assert (
+        textwrap.dedent("""
+        Exploring found 1 problem in 3 cases: no recovery.
+
+        No recovery at test_it.py:9, in check
+
+          After a noise byte (00) came before the reply, {effect}
+          with the line well again.
+
+                0.000  open
+                0.000  tx  "R1\\n"
+                  >>>  a noise byte (00) came before the reply
+                0.000  rx  "\\x00V1=1111*88\\n"
+                  ---  the block ends
+                0.000  tx  "R2\\n"
+                0.000  rx  "V2=2222*8D\\n"
+        """).format(effect="the driver did not recover: a later call failed,")
+        in report
+    )
+    assert "The same in 1 more case: noise.\n" in report
+    assert "fusetty trace of" not in report
+    (flags,) = re.findall("Run it alone: pytest (.*)", report)
+    alone = Session(tmp_path, ONE_BUG, "-s", *flags.split())
+    assert alone["it"].startswith("failure: Exploring found 1 problem in 1 case: no recovery.")
+    assert alone.output.count("a run\n") == 2  # the clean one, and the case
+
+
+def test_a_case_that_passes_or_does_not_exist(tmp_path):
+    assert Session(tmp_path, ONE_BUG, "--fusetty-case=unplug").status == 0
+    assert "did you mean lost-0?" in Session(tmp_path, ONE_BUG, "--fusetty-case=lost0")["it"]
+
+
+def test_xdist(tmp_path):
+    session = Session(tmp_path, ONE_BUG, "-n1")
+    assert "--fusetty-case noise-0-00" in session["it"]
+    assert "1 failed, 1 passed" in session.output
+
+
+def test_x_stops_at_the_first_finding(tmp_path):
+    session = Session(tmp_path, ONE_BUG, "-x")
+    assert "It stopped early, and did not run 2 cases." in session["it"]
+    assert len(session.tests) == 1
+
+
+def test_pdb_is_entered_once_in_the_simplest_case(tmp_path):
+    session = Session(tmp_path, ONE_BUG, "--pdb", typed="p line\nc\n")
+    assert session.output.count("entering PDB") == 1
+    assert r"(Pdb) b'\nV2=2222*8D'" in session.output
+
+
+def test_known_findings(tmp_path):
+    source = """
+        def test_known(serial_port, explore):
+            check(serial_port, explore, NeverResynchronises, only="noise", expected="noise-0-ff")
+
+        def test_fixed(serial_port, explore):
+            check(serial_port, explore, Careful, only="lost", expected=["lost-0"])
+
+        def test_another(serial_port, explore):
+            class Both(NeverResynchronises, IndexesAShortReply): pass
+            check(serial_port, explore, Both, only="noise lost", expected="lost-0")
+
+        @pytest.mark.xfail(strict=False)
+        def test_marked(serial_port, explore):
+            check(serial_port, explore, TakesAnyReply, only="stale")
+    """
+    session = Session(tmp_path, source)
+    assert session["known"].startswith("skipped: Expected: no recovery at test_it.py:9")
+    assert "lost-0 was expected to fail, but it passes" in session["fixed"]
+    assert session["another"].startswith("failure: Exploring found 1 problem in 3 cases: no rec")
+    assert "2 failed, 2 xfailed" in session.output
+
+
+def test_async(tmp_path):
+    source = """
+        async def use(port, explore, timeout, **options):
+            with fusetty.Responder(port, REPLIES), Asynchronous(port.path) as sensor:
+                sensor.timeout = timeout
+                async with explore(SensorError, **options):
+                    assert await sensor.read(1) == 1111
+                assert await sensor.read(2) == 2222
+
+        def test_sound(serial_port, explore):
+            asyncio.run(use(serial_port, explore, 5, only="late duplicate stale"))
+
+        def test_plain_with(serial_port, explore):
+            async def main():
+                with fusetty.Responder(serial_port, REPLIES), Asynchronous(serial_port.path) as s:
+                    with explore(SensorError, only="late"):
+                        assert await s.read(1) == 1111
+                    assert await s.read(2) == 2222
+
+            asyncio.run(main())
+
+        def test_hangs(serial_port, explore):
+            asyncio.run(use(serial_port, explore, None, only="lost"))
+    """
+    session = Session(tmp_path, source)
+    assert session["sound"] == "passed: Exploring found no problem in 4 cases."
+    assert session["plain_with"] == "passed: Exploring found no problem in 1 case."
+    assert "Hang in read, at sensors.py" in session["hangs"]
+
+
+def test_mistakes(tmp_path):
+    source = """
+        def test_silent(serial_port, explore):
+            with explore():
+                pass
+
+        def test_no_block(explore):
+            pass
+
+        def test_fails_anyway(serial_port, explore):
+            check(serial_port, explore, Careful, REPLIES | {b"R1\\n": frame(1, 7)})
+
+        def test_skipped(explore):
+            pytest.skip("not today")
+
+        def test_kind(serial_port, explore):
+            check(serial_port, explore, Careful, skip="nosie")
+
+        def test_expected(serial_port, explore):
+            check(serial_port, explore, Careful, expected="drop-99")
+
+        def test_late_request(request):
+            request.getfixturevalue("explore")
+
+        runs = []
+
+        def test_keeps_state(serial_port, explore):
+            runs.append(1)
+            check(serial_port, explore, Careful, only="lost")
+            assert len(runs) == 1
+
+        class TestOwnFixture:
+            @pytest.fixture
+            def explore(self):
+                return 5
+
+            def test_own(self, explore):
+                assert explore == 5
+    """
+    session = Session(tmp_path, source)
+    assert "nothing crossed the wire in this explore() block" in session["silent"]
+    assert "but no `with explore():` block" in session["no_block"]
+    assert "assert 7 == 1111" in session["fails_anyway"]
+    assert "Exploring" not in session["fails_anyway"]
+    assert re.match("skipped: .*not today", session["skipped"])
+    assert "unknown disturbance 'nosie'" in session["kind"]
+    assert "unknown expected case 'drop-99'" in session["expected"]
+    assert "explore has to be an argument" in session["late_request"]
+    assert "the test does not repeat itself" in session["keeps_state"]
+    assert session["own"] == "passed:"
