@@ -12,7 +12,7 @@ from fusetty.host.ptrace import ERESTARTNOINTR, ERESTARTSYS, Stop
 from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.calls.watches import LATER, Argument, Later, Outcome, Request, Watch
 from fusetty.run.loop import Loop
-from fusetty.run.tracer.interruptions import is_on_node, result_if_not_begun
+from fusetty.run.tracer.interruptions import is_on_node
 from fusetty.run.tracer.registers import IS_X86, Registers, call_stop, signals_blocked
 from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.tracee import Puppet, Script
@@ -77,7 +77,7 @@ class Debuggers:
             return None
         number, arguments = int(words[0]), tuple(int(word, 16) for word in words[1:7])
         if self._tracer.watches.find(number, arguments):
-            change = -ERESTARTSYS, result_if_not_begun(number)
+            change = -ERESTARTSYS, -ERESTARTNOINTR
         elif is_on_node(target, number, arguments):
             change = -errno.EINTR, -ERESTARTSYS
         else:
