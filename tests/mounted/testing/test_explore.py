@@ -80,7 +80,8 @@ BUGS = {
 def test_each_bug_is_found(tmp_path, driver):
     options, words = BUGS[driver]
     source = f"def test_it(serial_port, explore): check(serial_port, explore, {driver}, {options})"
-    session = Session(tmp_path, source)
+    # Under the launcher, each of a spin's calls takes many times the processor time that counts.
+    session = Session(tmp_path, source, clock="real" if driver == "Spins" else "simulated")
     assert session["it"].startswith("failure: Exploring found 1 problem in")
     assert words in session["it"]
     assert "warning" not in session.output
