@@ -24,9 +24,7 @@ pytestmark = [
 ]
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param("inside_calls.py", marks=pytest.mark.guest), "inside_ports.py"]
-)
+@pytest.mark.parametrize("name", ["inside_calls.py", "inside_ports.py"])
 def test_inside(name):
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", HERE / name]
     result = run(*command, "--fusetty-clock=simulated", cwd=HERE.parents[3], timeout=280)
@@ -42,7 +40,6 @@ def test_other_launchers(launcher):
     assert output(*launcher, *AN_HOUR, timeout=200) == "360\n"
 
 
-@pytest.mark.guest
 def test_a_private_mount_is_on_the_clock():
     script = """cd "$FUSETTY_DIR"; exec < tty00; stty raw min 0 time 250
         then=$(date +%s); cat; cat; echo $((($(date +%s) - then) / 5))"""
