@@ -32,14 +32,6 @@ def is_on_node(thread: int, number: int, arguments: tuple[int, ...]) -> bool:
         return False
 
 
-def result_if_not_begun(number: int) -> int:
-    """For a watched call that a signal has taken back from the listener.
-
-    To most, that is a signal which came just before. A wait has to end, or the signal is missed.
-    """
-    return -ERESTARTNOHAND if NAMES.get(number) in FRAGILE_WAITS else -ERESTARTNOINTR
-
-
 def mend(tracee: Tracee, stop: Stop, watches: Watches, loop: Loop) -> Script:
     """At the stop for a signal, for job control, or for an interrupt of ours."""
     thread, in_node_call, tracee.in_node_call = tracee.thread, tracee.in_node_call, False
@@ -51,7 +43,7 @@ def mend(tracee: Tracee, stop: Stop, watches: Watches, loop: Loop) -> Script:
         # The listener had yet to take it, so the call has not begun.
         if IS_X86 and name in SPARE_HALF:
             return (yield from _begin_wait(tracee, stop, call))
-        later = ptrace.set_result(stop, call, result_if_not_begun(call.number))
+        later = ptrace.set_result(stop, call, -ERESTARTNOINTR)  # as if the signal came just before
         return stop if later is stop else (yield from leave_alone(tracee, later))
     in_node_call &= name not in FRAGILE_WAITS  # the server's word can come after its call has ended
     if call.result == -errno.EINTR and (in_node_call or is_on_node(thread, *call[:2])):
