@@ -76,6 +76,7 @@ class Process:
     """Its methods raise OSError once it has gone."""
 
     changes_unseen = False  # it may gain a thread though its processor time stays the same
+    is_launcher = False  # its first thread's children are its command and orphans, not helpers
 
     def __init__(self, pid: int, is_ours: bool) -> None:
         self.pid = pid
@@ -108,7 +109,8 @@ class Process:
 
     def children(self) -> list[int]:
         """For a process that is not traced, since we hear of no fork of such a one."""
-        names = (f"/proc/{thread}/task/{thread}/children" for thread in self._threads)
+        parents = self._threads.keys() - {self.pid} if self.is_launcher else self._threads
+        names = (f"/proc/{thread}/task/{thread}/children" for thread in parents)
         return [int(child) for name in names for child in read_quietly(name).split()]
 
     def close(self) -> None:
@@ -166,7 +168,8 @@ class Census:
 
     def __init__(self) -> None:
         self.processes = OrderedDict[int, Process]({os.getpid(): _Supervisor()})
-        self._untraced: set[int] = set()  # those whose children we have to look for
+        # We have to look for the children of these. Our own threads run fusermount3 for a user.
+        self._untraced = {os.getpid()}
         self._woke_at: dict[int, tuple[int, int]] = {}  # a thread's run time then, and lately
 
     def add(self, pid: int, is_ours: bool, with_children: bool = False) -> None:
@@ -177,6 +180,12 @@ class Census:
             self.processes[pid].is_ours |= is_ours
             if with_children:
                 self._untraced.add(pid)
+
+    def add_launcher(self, pid: int) -> None:
+        """One above us, which also answers calls of the command."""
+        self.add(pid, is_ours=True, with_children=True)
+        if pid in self.processes:
+            self.processes[pid].is_launcher = True
 
     def remove(self, pid: int) -> None:
         """Nothing happens if it is not there."""

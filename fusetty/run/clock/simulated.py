@@ -81,7 +81,7 @@ class SimulatedClock(Guide):
         return [*found, *self._members.watches(), Watch("io_uring_setup", lambda _: -errno.ENOSYS)]
 
     def add_filter(self) -> None:
-        """In the command, once it is traced. It is not needed where every call stops."""
+        """In the command, once it is traced."""
         seccomp.install_for_tracer(this_architecture(), self._waits.stops)
 
     def start_server(self, options: Options) -> subprocess.Popen[bytes]:
@@ -98,7 +98,7 @@ class SimulatedClock(Guide):
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each thread costs a descriptor
         self._census.add(command, is_ours=False)
         if launcher_above := processes.tracer_of(os.getpid()):
-            self._census.add(processes.process_of(launcher_above), is_ours=True)
+            self._census.add_launcher(processes.process_of(launcher_above))
         self._pacer.look_soon()
         with self._errors:  # its reader must see its end when the command has exited
             yield

@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 from tests.mounted.run.launching import RUN, WITHOUT_MOUNT, compiled
-from tests.mounted.sandboxes import WITH_A_LISTENER
+from tests.mounted.sandboxes import WITH_A_LISTENER, forbidding
+from tests.mounted.server.test_permissions import as_nobody  # noqa: F401
 from tests.mounted.tools import output, run
 
 HERE = Path(__file__).parent
@@ -44,6 +45,29 @@ def test_a_private_mount_is_on_the_clock():
     script = """cd "$FUSETTY_DIR"; exec < tty00; stty raw min 0 time 250
         then=$(date +%s); cat; cat; echo $((($(date +%s) - then) / 5))"""
     assert output(*SIMULATED, "--", "sh", "-c", script, timeout=200) == "10\n"
+
+
+def test_a_user_who_is_not_root(as_nobody):  # noqa: F811
+    source = """import fusetty, serial, time
+with fusetty.mount() as dev, serial.Serial(dev["tty03"].path, timeout=3600) as line:
+    began = time.monotonic()
+    print(line.read(), round(time.monotonic() - began))"""
+    shown = as_nobody('fusetty run --clock simulated --no-mount -- python -c "$1"', source)
+    assert shown == "b'' 3600\n"
+
+
+def test_a_timerfd_where_pidfd_getfd_is_forbidden(tmp_path):
+    source = """#include <stdio.h>
+        #include <sys/timerfd.h>
+        #include <unistd.h>
+        int main() {
+            long ticks, fd = timerfd_create(CLOCK_MONOTONIC, 0);
+            timerfd_settime(fd, 0, &(struct itimerspec){{1000}, {1000}}, 0);
+            sleep(3600);
+            return read(fd, &ticks, 8) != 8 || printf("%ld", ticks) < 0;
+        }"""
+    launcher = [*forbidding("pidfd_getfd"), *BARE]
+    assert output(*launcher, compiled(tmp_path, source), timeout=200) == "3"
 
 
 def test_a_static_program(tmp_path):
