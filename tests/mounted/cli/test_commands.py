@@ -186,8 +186,9 @@ def test_a_format_is_spelled_the_same_everywhere(dev):
     assert status["faults"]["drop_rate"] == 0.01
 
 
+@pytest.mark.timeout(180)  # doctor starts a dozen programs
 def test_doctor_passes_here():
-    lines = output(*FUSETTY, "doctor").splitlines()
+    lines = output(*FUSETTY, "doctor", timeout=170).splitlines()
     assert [line.split()[:2] for line in lines if not line.startswith("note")] == [
         ["ok", name]
         for name in ("FUSE", "ptrace", "FIONREAD", "seccomp", "namespaces", "discovery")

@@ -1,10 +1,9 @@
-"""Build the Containerfile, and run doctor and the README's test in it. Run this as root.
+"""Build the Containerfile, and run doctor and a test in it. Run this as root.
 
 The base image is made from Debian's archive, so no registry is needed. The build does need that
 archive and PyPI, which is why the tests in this folder do without it.
 """
 
-import re
 import shutil
 import ssl
 import subprocess
@@ -13,6 +12,15 @@ from pathlib import Path
 
 import mount
 from tests.mounted.containers.podman import LIMITS, podman
+
+A_TEST = """
+import serial
+def test_it(fusetty_mount):
+    port = fusetty_mount.add_port(adapter="ftdi")
+    with serial.Serial("/dev/ttyUSB0", timeout=20) as opened:
+        port.send(b"hello")
+        assert opened.read(5) == b"hello"
+"""
 
 
 def call(*command):
@@ -31,9 +39,8 @@ def build(state):
 
 
 def try_out(state):
-    example = re.search(r"```python\n(.*?)```", (mount.ROOT / "README.md").read_text(), re.S)
     (state / "tests").mkdir()
-    (state / "tests/test_readme.py").write_text(example[1])
+    (state / "tests/test_it.py").write_text(A_TEST)
     run = [*podman(state), "run", "--rm", "--network=none", *LIMITS, "--device=/dev/fuse"]
     call(*run, "localhost/fusetty")
     call(*run, f"--volume={state}/tests:/tests", "localhost/fusetty", "pytest", "--fusetty-dev")

@@ -172,8 +172,9 @@ def test_a_call_that_only_a_lender_can_see_takes_no_terminal_without_one(place, 
     assert leader_says() == "device\nhas terminal\n"
 
 
+@pytest.mark.timeout(180)  # doctor starts a dozen programs
 def test_doctor_finds_missing_rights():
-    done = run(*forbidding("process_vm"), *FUSETTY, "doctor")
+    done = run(*forbidding("process_vm"), *FUSETTY, "doctor", timeout=170)
     assert (
         done.returncode == 1
         and "FAILED  ptrace rights" in done.stdout

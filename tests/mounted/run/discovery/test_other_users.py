@@ -62,13 +62,14 @@ def test_it_gains_no_port_and_no_control():
     assert output(*RUN, "--ptys", "--", *NOBODY, "sh", "-c", script).split() == ["ptmx", "tty"]
 
 
+@pytest.mark.timeout(180)  # doctor starts a dozen programs
 def test_a_uid_with_no_passwd_entry(as_nobody):  # noqa: F811
     script = """
     fusetty run -- sh -c 'stty -F $FUSETTY_DIR/tty03 speed; id -u'
     fusetty run --adapter ftdi -- stty -F /dev/ttyUSB0 speed
     mkdir dev; fusetty mount dev 2>&1 || true
     fusetty doctor || true"""
-    lines = as_nobody(script, uid=54321).splitlines()
+    lines = as_nobody(script, uid=54321, timeout=170).splitlines()
     assert lines[:3] == ["9600", "54321", "9600"]
     assert "uid 54321 has no passwd entry" in lines[3] and "'fusetty run'" in lines[3]
     assert lines[4] == "ok      FUSE" and not any("/dev/fuse" in line for line in lines)
