@@ -12,7 +12,7 @@ from fusetty.run.clock.timeline import FREE, Timeline
 from fusetty.run.loop import Loop
 
 # The nanoseconds between two looks, which double from the first of these up to one of the last.
-_AFTER_A_CHANGE, _AFTER_A_WAKE_UP = 60_000, 150_000
+_AFTER_A_CHANGE, _AFTER_A_WAKE_UP = 120_000, 250_000
 _WHILE_BUSY, _WHILE_ASLEEP = 4_000_000, 10_000_000
 # Looking outside is costly, so time may jump by this much, in short steps, before we do it again.
 _UNWATCHED = 10_000_000
