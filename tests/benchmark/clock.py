@@ -1,6 +1,7 @@
 """The simulated clock: how quickly time passes, how exactly, and what it costs a plain test."""
 
 import contextlib
+import itertools
 import re
 import statistics
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import serial
@@ -44,14 +46,14 @@ def spread(dev):
     return 1000 * (max(times) - min(times))
 
 
-def stream(dev, baud, seconds=5):
-    """The reader takes what has come, as pyserial's ReaderThread does."""
+def stream(dev, baud, way, seconds=5):
+    """The reader asks for blocks, or takes what has come, as pyserial's ReaderThread does."""
     port, left = dev.add_port(), int(baud) * int(seconds) // 10
-    with serial.Serial(port.path, int(baud)) as line:
+    with serial.Serial(port.path, int(baud), timeout=5) as line:
         began = real_monotonic()
         (thread := threading.Thread(target=port.send, args=(bytes(left),))).start()
         while left:
-            left -= len(line.read(line.in_waiting or 1))
+            left -= len(line.read(min(left, 256) if way == "blocks" else line.in_waiting or 1))
         thread.join()
         return (real_monotonic() - began) / int(seconds)
 
@@ -118,8 +120,8 @@ def report(rounds):
     _row("three timeouts of 30 s, and an hour", rounds, "s", lambda: _simulated("timeouts"))
     with busy_processes(8):
         _row("spread of 100 polls, beside 8 busy", rounds, "ms", lambda: _simulated("spread"))
-    for baud in (9600, 19200, 115200):
-        _row(f"a second at {baud}", rounds, "s", lambda baud=baud: _simulated("stream", baud))
+    for baud, way in itertools.product((9600, 115200), ("blocks", "in_waiting")):
+        _row(f"a second at {baud}, by {way}", rounds, "s", partial(_simulated, "stream", baud, way))
     _row("an hour of NMEA", 1, "s", lambda: _simulated("nmea", 3600))
     _row("256 ports at 115200: worst error", rounds, "%", lambda: _simulated("ports"))
     _row("plain tests, over --fusetty-dev", rounds, "times", _plain_tests)
