@@ -92,10 +92,11 @@ def test_bad_usage_is_one_line(words):
     assert is_one_line_error(run(*FUSETTY, *words.split()))
 
 
-def test_an_idle_mount_uses_no_cpu(dev, tty, spawn):
-    os.write(tty(dev["tty00"]), b"x")
-    spawn("cat", dev["tty03"])
-    pid = server_pid(dev.path)
+def test_an_idle_mount_uses_no_cpu(place, tty, spawn):
+    output(*FUSETTY, "mount", "--daemon", place)  # one that our plugin watches does wake
+    os.write(tty(place / "tty00"), b"x")
+    spawn("cat", place / "tty03")
+    pid = server_pid(place)
 
     def rests():
         before = cpu_seconds(pid)
