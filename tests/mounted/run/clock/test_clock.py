@@ -123,11 +123,12 @@ def test_it_says_why_a_debugger_cannot_attach():
 
 
 SUITE = """
-import threading, time, pytest
+import time, pytest
 
 def test_an_hour(serial_port):
-    with pytest.raises(TimeoutError):
-        serial_port.recv(1, timeout=3600)
+    began = time.monotonic()
+    assert serial_port.recv(1, timeout=3600) == b""
+    assert time.monotonic() - began >= 3600
 
 @pytest.mark.fusetty(clock="real")
 def test_at_the_true_rate():
