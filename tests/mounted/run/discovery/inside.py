@@ -86,9 +86,7 @@ def test_it_is_a_node_that_carries_data(add, adapter, name, number):
     found = os.lstat(port.device)
     assert (port.device, stat.S_IFMT(found.st_mode)) == (f"/dev/{name}", stat.S_IFCHR)
     assert found.st_rdev == os.makedev(*number)
-    assert output(
-        "find", "/dev", "-name", ".*", "-prune", "-o", "-name", name, "-type", "c", "-print"
-    )
+    assert output("find", "/dev", "-maxdepth", "1", "-name", name, "-type", "c")
     assert port.device in [each.device for each in list_ports.comports()]
     assert properties(port.device)["DEVNAME"] == port.device
     with serial.Serial(port.device, 115200, timeout=10) as opened:

@@ -126,7 +126,7 @@ def test_an_adapter_is_a_modem_candidate_and_belongs_to_root_and_dialout(add, ad
     with serial.Serial(port.device) as opened:
         stats = [os.stat(port.device), os.lstat(port.device), os.fstat(opened.fd)]
     assert {(each.st_uid, grp.getgrgid(each.st_gid).gr_name) for each in stats} == {(0, "dialout")}
-    for command in (["stat", "-c", "%A %U:%G"], ["find", "/dev", "-samefile"]):
+    for command in (["stat", "-c", "%A %U:%G"], ["find", "/dev", "-xdev", "-samefile"]):
         command += [port.device, *["-printf", "%M %u:%g\n"] * (command[0] == "find")]
         shown = subprocess.run(command, capture_output=True, text=True).stdout
         assert shown == "crw-rw---- root:dialout\n"
