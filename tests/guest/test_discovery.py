@@ -18,7 +18,11 @@ def describe(name):
     """The tty and its parents, up to the device that is plugged in."""
     tty, chain = pyudev.Devices.from_name(pyudev.Context(), "tty", name), []
     for device in (tty, *tty.ancestors):
-        chain.append(facts_of(device))
+        # Linux's gadget groups even one port's interfaces, which most boards do not.
+        facts = {k: v for k, v in facts_of(device).items() if not k.startswith("iad_")}
+        if device.subsystem == "pnp" and (alias := facts.pop("MODALIAS", None)):  # in Linux 7
+            facts["uevent"] = facts["uevent"].replace(f"MODALIAS={alias}\n", "")
+        chain.append(facts)
         if device.device_type == "usb_device" or device.subsystem == "pnp":
             return chain
 
