@@ -23,8 +23,8 @@ _KERNEL_NOTES = {  # what is so before each version
     (6, 2): "a write behind a blocked write cannot be interrupted, and waits even with O_NONBLOCK",
 }
 _WITHOUT_RIGHTS = (
-    "outside 'fusetty run' and the pytest fixtures, tcgetattr gets EPERM, stat shows regular "
-    "files, and no read restarts"
+    "outside 'fusetty run' and 'pytest --fusetty-dev', tcgetattr can get EPERM, stat can show "
+    "regular files, and reads may not restart"
 )
 _UNDER_RUN = {  # each check's probe, and its options for `fusetty run`
     "seccomp (fusetty run)": ("launched",),
