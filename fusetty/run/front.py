@@ -56,7 +56,7 @@ def run(job: Job) -> int:
     word = _pass_signals_on(job, supervisor, ours, fds[0])
     if word[:1] in (b"", b"!"):
         sockets.remove_directory(supervisor)
-        fate = "is ended" if namespace else "runs on"
+        fate = "is ended" if namespace or job.clock == "simulated" else "runs on"
         cause = os.fsdecode(word[1:]) or "it was killed"
         complain(f"the command has lost its supervisor, and {fate}: {cause}")
         for listener in fds[1:]:
