@@ -21,7 +21,7 @@ from fusetty.run.calls.watches import Answerer, Argument, Later, Request, Watch
 AT_FDCWD, AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH = -100, 0x100, 0x1000
 AT_STATX_DONT_SYNC, _BASIC_STATS = 0x4000, 0x7FF
 _OPENAT2, _RESOLVE_IN_ROOT, _RESOLVE_CACHED = 437, 0x10, 0x20
-_STATX = struct.Struct("=28xH74xI12xI4x4I")  # mode, ctime's and mtime's nanoseconds, rdev, dev
+_STATX = struct.Struct("=28xH10xQ56xI12xI4x4I")  # mode, size, nanoseconds of two times, rdev, dev
 _PROCFS, _MOST_LINKS = 0x9FA0, 40
 _statx, _Room = libc.statx, ctypes.c_char * 256
 
@@ -29,6 +29,7 @@ _statx, _Room = libc.statx, ctypes.c_char * 256
 class File(NamedTuple):
     mode: int
     rdev: int
+    size: int
     node: int | None  # the device number, if this is one of our nodes
 
 
@@ -41,9 +42,9 @@ def cached(directory: int, path: bytes = b"", flags: int = AT_EMPTY_PATH) -> Fil
 
 def from_statx(raw: "bytes | ctypes.Array[ctypes.c_char]") -> File:
     """What the result of a statx says."""
-    mode, ctime, mtime, major, minor, dev_major, dev_minor = _STATX.unpack_from(raw)
+    mode, size, ctime, mtime, major, minor, dev_major, dev_minor = _STATX.unpack_from(raw)
     node = mounts.stream_rdev(os.makedev(dev_major, dev_minor), mtime, ctime)
-    return File(mode, os.makedev(major, minor), node)
+    return File(mode, os.makedev(major, minor), size, node)
 
 
 def link_to(thread: int, fd: int) -> bytes:
@@ -126,8 +127,17 @@ def _is_procfs(directory: bytes) -> bool:
 
 
 def open_flags(thread: int, fd: int) -> int:
-    with open(f"/proc/{thread}/fdinfo/{fd}", "rb") as info:
-        return int(info.read().partition(b"flags:")[2].split()[0], 8)
+    return int(_described(thread, fd)[3], 8)
+
+
+def offset(thread: int, fd: int) -> int:
+    return int(_described(thread, fd)[1])
+
+
+def _described(thread: int, fd: int) -> list[bytes]:
+    """The words of fdinfo, which begin "pos: N flags: N"."""
+    with closing(os.open(f"/proc/{thread}/fdinfo/{fd}", os.O_RDONLY)) as info:
+        return os.read(info, 64).split()
 
 
 @contextlib.contextmanager

@@ -21,6 +21,7 @@ class Watch:
         self.source = handle.source
         self.files: dict[File, None] = {}  # oldest first
         self.newest = handle  # if this one is dead, so are all
+        self.oldest = handle  # if this one is not, none is
         self.fionreads: dict[Fionread, int] = {}  # with how many files use each
         self.polled: set[File] = set()
 
@@ -79,6 +80,7 @@ class Files(dict[int, File]):
                 del watch.fionreads[fionread], self._shown_by[fionread]
         if watch.files:
             watch.newest = next(reversed(watch.files)).handle
+            watch.oldest = next(iter(watch.files)).handle
             self.dirty.add(watch)
         else:
             del self._watches[watch.source]

@@ -3,6 +3,8 @@
 The kernel answers it without asking us, from the low 32 bits of the inode's size. So we keep that
 size at `epoch << 32 | readable` by storing one byte at its end. A store can only grow the size:
 a smaller count takes the next epoch. rewind.py starts the epochs again before they run out.
+
+An odd epoch tells a launcher that no descriptor has been hung up, so that it need not ask us.
 """
 
 from collections.abc import Callable
@@ -24,6 +26,7 @@ class Fionread:
         self._channel, self.inode, self._on_worn = channel, inode, on_worn
         self.size = FIRST_SIZE
         self.count = 0
+        self.has_dead = False  # a descriptor has been hung up
         self.stale = False  # the kernel's size may not be ours: take a new epoch regardless
         self.cached = False  # the kernel may answer stat by itself, and would show the size
         self._stores = 0
@@ -31,6 +34,8 @@ class Fionread:
     def publish(self, count: int) -> None:
         size = self.size - self.count + count
         if count <= self.count or self.stale:
+            size += EPOCH
+        if bool(size & EPOCH) == self.has_dead:
             size += EPOCH
         self.stale = False
         if size < LAST_SIZE:

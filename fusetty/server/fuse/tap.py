@@ -129,9 +129,10 @@ class Tap:
         while dirty:
             watch = dirty.pop()
             # FIONREAD cannot fail after a hangup, so it leads to the read that tells of one.
-            count = watch.source.readable() or watch.newest.dead
+            count, has_dead = watch.source.readable() or watch.newest.dead, watch.oldest.dead
             for fionread in watch.fionreads:
-                if count != fionread.count or fionread.stale:
+                if count != fionread.count or fionread.stale or has_dead != fionread.has_dead:
+                    fionread.has_dead = has_dead
                     fionread.publish(count)
             if watch.polled:
                 self._files.wake_pollers(watch)

@@ -257,7 +257,7 @@ def test_fionread_is_exact_across_the_end_of_the_epochs(place, spawn, tty, node)
             assert fionread(reader) == 0
             sizes.append(inode_size(reader))
             after += sizes[-1] < sizes[0]
-        assert max(sizes) >= REWIND_AT and sizes[-1] < 2000 * EPOCH
+        assert max(sizes) >= REWIND_AT and sizes[-1] < 4000 * EPOCH  # they go in twos
 
 
 def test_the_page_cache_stays_flat(fast, tty):
