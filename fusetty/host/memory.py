@@ -2,8 +2,9 @@
 
 import ctypes
 import errno
+import functools
 import os
-from weakref import WeakValueDictionary
+from weakref import WeakValueDictionary, finalize
 
 from fusetty.errors import refusal
 from fusetty.host.pidfd import pidfd_open
@@ -17,6 +18,13 @@ for _function in (_libc.process_vm_readv, _libc.process_vm_writev):
     _function.restype = ctypes.c_ssize_t
 
 
+@functools.cache
+def _is_filtered() -> bool:
+    """As by Docker's profile. Linux itself would give EINVAL for this flag, whatever our rights."""
+    _libc.process_vm_readv(0, None, 0, None, 0, 1)
+    return ctypes.get_errno() != errno.EINVAL
+
+
 class DirectMemory:
     """Raises PermissionError without ptrace rights, and EFAULT for a bad address."""
 
@@ -25,18 +33,27 @@ class DirectMemory:
         self._view = memoryview(self._buffer).cast("B")
         self._local, self._remote = _Vector(ctypes.addressof(self._buffer), 0), _Vector()
         self._one, self._zero = ctypes.c_ulong(1), ctypes.c_ulong(0)
+        self._is_filtered = _is_filtered()
 
     def read(self, pid: int, address: int, size: int) -> bytes:
-        if _kept and (kept := _kept.get(pid)):
-            return kept.read(address, size)
+        if (_kept or self._is_filtered) and (opened := self._opened(pid)):
+            return opened.read(address, size)
         self._copy(_libc.process_vm_readv, pid, address, size)
         return bytes(self._view[:size])
 
     def write(self, pid: int, address: int, data: bytes) -> None:
-        if _kept and (kept := _kept.get(pid)):
-            return kept.write(address, data)
+        if (_kept or self._is_filtered) and (opened := self._opened(pid)):
+            return opened.write(address, data)
         self._view[: len(data)] = data
         self._copy(_libc.process_vm_writev, pid, address, len(data))
+
+    def _opened(self, pid: int) -> "OpenMemory | None":
+        if (kept := _kept.get(pid)) or not self._is_filtered:
+            return kept
+        try:
+            return OpenMemory(pid)
+        except OSError:
+            raise refusal(errno.EPERM) from None
 
     def _copy(
         self, function: "ctypes._NamedFuncPointer", pid: int, address: int, size: int
@@ -51,11 +68,9 @@ class DirectMemory:
 class OpenMemory:
     """The same through an open /proc/PID/mem, which outlasts the rights that opened it."""
 
-    def __init__(self, fd: int) -> None:
-        self._fd = fd
-
-    def __del__(self) -> None:
-        os.close(self._fd)
+    def __init__(self, pid: int) -> None:
+        self._fd = os.open(f"/proc/{pid}/mem", os.O_RDWR)
+        finalize(self, os.close, self._fd).atexit = False
 
     def read(self, address: int, size: int) -> bytes:
         try:
@@ -81,7 +96,7 @@ def keep_open(thread: int) -> OpenMemory:
     """`DirectMemory` reaches the thread through the result. Drop it at an exec or an exit."""
     siblings = map(int, os.listdir(f"/proc/{thread}/task"))
     shared = next(filter(None, map(_kept.get, siblings)), None)
-    _kept[thread] = kept = shared or OpenMemory(os.open(f"/proc/{thread}/mem", os.O_RDWR))
+    _kept[thread] = kept = shared or OpenMemory(thread)
     return kept
 
 

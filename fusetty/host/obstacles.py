@@ -131,9 +131,6 @@ def to_namespaces() -> Iterator[Obstacle]:
 
 def to_tracing() -> Iterator[Obstacle]:
     """What keeps a server from tracing programs of its own user that are not its descendants."""
-    if _is_filtered("process_vm_readv", 0, None, 0, None, 0, 1):
-        cause = "a seccomp filter forbids process_vm_readv"
-        yield _either(cause, "--cap-add SYS_PTRACE", advice="allow that call")
     scope = int(_read("/proc/sys/kernel/yama/ptrace_scope") or 0)
     cause = f"Yama's ptrace_scope is {scope}"
     if scope == 3:

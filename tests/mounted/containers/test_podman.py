@@ -126,8 +126,11 @@ def test_a_filter_like_dockers_is_named_with_the_device(inside, tmp_path):
     assert said.endswith("start the container with --device /dev/fuse --cap-add SYS_ADMIN")
 
 
-def test_it_needs_no_pidfd_getfd(inside, tmp_path):
-    inside(f"{ADMIN} {forbidding(tmp_path, 'pidfd_getfd')}", "fusetty doctor")
+def test_it_needs_none_of_the_calls_that_docker_keeps_for_sys_ptrace(inside, tmp_path):
+    option = forbidding(tmp_path, "pidfd_getfd", "process_vm_readv", "process_vm_writev", "kcmp")
+    plain = "import os\ndef test(serial_port): assert os.isatty(os.open(serial_port, os.O_RDWR))"
+    script = f"fusetty doctor; printf %s {shlex.quote(plain)} > test_it.py; pytest -q"
+    assert inside(f"{ADMIN} {option}", script)[-1].startswith("1 passed")
 
 
 def test_a_port_of_the_host_in_a_default_container(dev, inside):

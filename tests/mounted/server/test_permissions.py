@@ -11,7 +11,7 @@ import pytest
 import fusetty
 from fusetty.client.lender import start_lending
 from fusetty.model import abi
-from tests.mounted.sandboxes import forbidding
+from tests.mounted.sandboxes import WITHOUT_PTRACE_RIGHTS, forbidding
 from tests.mounted.tools import FUSETTY, output, run
 
 pytestmark = pytest.mark.skipif(os.geteuid() != 0 and not os.environ.get("CI"), reason="needs root")
@@ -126,7 +126,7 @@ def test_with_allow_other_file_modes_decide_and_ctl_is_the_owners(public_place):
 @pytest.fixture
 def blind(place):
     """A mount whose server cannot reach its clients' memory, as under Yama."""
-    output(*forbidding("process_vm"), *FUSETTY, "mount", place, "--daemon")
+    output(*WITHOUT_PTRACE_RIGHTS, *FUSETTY, "mount", place, "--daemon")
     return place
 
 
@@ -135,6 +135,12 @@ def test_without_ptrace_rights_it_is_eperm_and_the_remedy_is_logged_once(blind):
         assert "Operation not permitted" in run("stty", "-F", blind / "tty00").stderr
     (logged,) = output(*FUSETTY, "status", blind, "--log").splitlines()
     assert "fusetty run" in logged
+
+
+def test_a_filter_against_process_vm_readv_takes_no_rights_away(place):
+    output(*forbidding("process_vm"), *FUSETTY, "mount", place, "--daemon")
+    output("stty", "-F", place / "tty00", "1200")
+    assert output("stty", "-F", place / "tty00", "speed") == "1200\n"
 
 
 def test_our_stty_needs_no_ptrace_rights(blind):
@@ -174,10 +180,9 @@ def test_a_call_that_only_a_lender_can_see_takes_no_terminal_without_one(place, 
 
 @pytest.mark.timeout(180)  # doctor starts a dozen programs
 def test_doctor_finds_missing_rights():
-    done = run(*forbidding("process_vm"), *FUSETTY, "doctor", timeout=170)
+    done = run(*WITHOUT_PTRACE_RIGHTS, *FUSETTY, "doctor", timeout=170)
     assert (
         done.returncode == 1
         and "FAILED  ptrace rights" in done.stdout
         and "ok      FIONREAD" in done.stdout
     )
-    assert done.stdout.splitlines()[-1].startswith("remedy  a seccomp filter forbids process_vm")
