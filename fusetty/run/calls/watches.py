@@ -118,7 +118,8 @@ class Caller:
         return path if end else path + self.read(address + page, 4096).partition(b"\0")[0]
 
     def write(self, address: int, data: bytes) -> None:
-        _own.memory.write(self.thread, address, data)
+        for start in range(0, len(data), LARGEST):
+            _own.memory.write(self.thread, address + start, data[start : start + LARGEST])
 
     def copy_descriptor(self, fd: int) -> int:
         return copy_descriptor(processes.process_of(self.thread), fd)
