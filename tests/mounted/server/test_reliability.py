@@ -8,6 +8,7 @@ import select
 import signal
 import struct
 import sys
+import termios
 import threading
 import time
 
@@ -275,8 +276,7 @@ def test_the_page_cache_stays_flat(fast, tty):
 def test_any_ioctl_through_the_mount_gets_a_clean_answer(fast):
     rng, buffer = random.Random(7), ctypes.create_string_buffer(1 << 14)
     waits = (abi.TIOCMIWAIT, abi.TCSBRK, abi.TCSBRKP, abi.TIOCSCTTY, abi.TIOCVHANGUP)
-    # A break that stays on would hold output, for which a later call would rightly wait.
-    known = [command for command in TABLE if command not in (*waits, abi.TIOCSBRK)]
+    known = [command for command in TABLE if command not in waits]
     for path in ("tty03", "ptmx", "console", "log", "ctl/tty03/wire", "ctl/tty03/dcd"):
         fd = os.open(fast.path / path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
         for _ in range(600):
@@ -285,6 +285,8 @@ def test_any_ioctl_through_the_mount_gets_a_clean_answer(fast):
             command = rng.choice(known) if rng.random() < 0.8 else unknown
             buffer[:80] = rng.randbytes(80)
             argument = rng.choice([ctypes.addressof(buffer)] * 3 + [0, 1, 2**64 - 1])
+            # A break, TCOOFF or a STOP may be holding echo, for which a drain would rightly wait.
+            libc.ioctl(fd, abi.TCFLSH, termios.TCOFLUSH)
             failed = libc.ioctl(fd, ctypes.c_ulong(command), ctypes.c_ulong(argument))
             assert not failed or ctypes.get_errno() in (
                 errno.ENOTTY,
