@@ -45,6 +45,11 @@ def job(session, name):
     return until(find)
 
 
+def until_bash_knows_of_a_stop(type):
+    """`fg` continues only such a job. /proc cannot tell: it shows a tracer's own stops alike."""
+    until(lambda: "Stopped" in type(b"jobs\r"))
+
+
 def test_bash_does_interrupt_suspend_bg_and_fg(shell):
     type, process, session = shell
     type(b"sleep 100\r", b"\n")
@@ -64,17 +69,16 @@ def test_a_background_reader_is_stopped_and_reads_on_in_the_foreground(shell):
     type, _, session = shell
     type(b"cat | tr a-z A-Z &\r")
     reader = job(session, "cat")
-    until(lambda: state(reader) in STOPPED)
+    until_bash_knows_of_a_stop(type)
     type(b"fg\r", b"A-Z")
     until(lambda: state(reader) == "S")
     assert "HELLO" in type(b"hello\r\x04")
 
 
 def test_a_background_stty_is_stopped_and_then_takes_effect(fast, shell):
-    type, _, session = shell
+    type, _, _ = shell
     type(b"stty tostop &\r")
-    stty = job(session, "stty")
-    until(lambda: state(stty) in STOPPED)
+    until_bash_knows_of_a_stop(type)
     assert "status 0" in type(b"fg; echo status $?\r", b"status 0")
 
 
