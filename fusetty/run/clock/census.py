@@ -8,13 +8,9 @@ from collections.abc import Iterator
 from time import clock_gettime_ns, monotonic
 
 from fusetty.host.processes import read_quietly
-from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.tracer.tracee import Tracee
 
 _RUNNING, _UNINTERRUPTIBLE = b"RD"
-_ONLY_WAITS = ("futex", "pause", "poll", "ppoll", "select", "pselect6", "epoll_wait", "epoll_pwait")
-# Whether a thread is awake, by the first four bytes of /proc/TID/syscall.
-_KNOWN = {b"runn": True} | {(b"%d 0x" % NUMBERS.get(name, 0))[:4]: False for name in _ONLY_WAITS}
 # An uninterruptible wait in one of these is for another process, and not for a disk.
 _WAITS_FOR_A_PROCESS = (b"request_wait", b"fuse", b"seccomp", b"kernel_clone", b"vfork")
 _LONGEST_DISK_WAIT, _LONGEST_SIGNAL_WAIT = 5.0, 0.05  # seconds
@@ -35,24 +31,22 @@ class _Thread:
         self._call: int | None = None
         with contextlib.suppress(OSError):
             self._call = os.open(f"{self._path}/syscall", os.O_RDONLY)
-        self._hears_no_signal = False
         self._expected: tuple[object, float] = None, 0  # why it should wake, and by which true time
 
-    def is_awake(self, may_have_run: bool) -> bool:
-        """One that is stopped is not. If that is news, the tracer has work."""
-        # The state alone would not do: it says "asleep" from some time before the thread is.
+    def is_awake(self) -> bool:
+        """One that is stopped is not. If that is news, the tracer has work.
+
+        Neither file would do alone. The state says "asleep" from some time before the thread is.
+        The call says so until an idle processor has taken up a wake-up that was sent to it.
+        """
         try:
-            call = b"" if self._call is None else os.pread(self._call, 4, 0)
+            if self._call is not None and os.pread(self._call, 4, 0) == b"runn":
+                return True
         except PermissionError:
-            call = b""
-        if call in _KNOWN:
-            return _KNOWN[call]
-        if call and not (may_have_run or self._hears_no_signal):
-            return False
+            pass
         line = os.pread(self._stat, 48, 0)
         state = line[line.rindex(b")") + 2]
-        self._hears_no_signal = state == _UNINTERRUPTIBLE
-        return self._will_wake() if self._hears_no_signal else state == _RUNNING
+        return self._will_wake() if state == _UNINTERRUPTIBLE else state == _RUNNING
 
     def close(self) -> None:
         for fd in filter(None, (self._stat, self._call)):
@@ -101,7 +95,7 @@ class Process:
             self._follow_threads()
         for thread in self._threads.values():
             try:
-                if thread.is_awake(may_have_run):
+                if thread.is_awake():
                     yield thread.number
             except OSError:  # it has ended, and another may have taken its place in the count
                 self._count = _UNKNOWN
