@@ -20,6 +20,7 @@ class Loop:
         self._timers: list[tuple[float, int, Action]] = []
         self._order = itertools.count()
         self._posted: deque[Action] = deque()
+        self.on_idle: Action | None = None  # while it is set, it is called in place of waiting
         self._bell = os.eventfd(0, os.EFD_CLOEXEC)
         self.add_reader(self._bell, lambda _: os.eventfd_read(self._bell))
 
@@ -51,7 +52,9 @@ class Loop:
         poll, readers, timers, posted = self._poll.poll, self._readers, self._timers, self._posted
         while not condition():
             wait = min(max(timers[0][0] - time.monotonic(), 0), 3600) * 1000 if timers else None
-            for fd, events in poll(wait):
+            if not (ready := poll(0 if self.on_idle else wait)) and self.on_idle:
+                self.on_idle()
+            for fd, events in ready:
                 if fd in readers:
                     readers[fd](events)
             while timers and timers[0][0] <= time.monotonic():

@@ -39,14 +39,18 @@ class _Thread:
         Neither file would do alone. The state says "asleep" from some time before the thread is.
         The call says so until an idle processor has taken up a wake-up that was sent to it.
         """
-        try:
-            if self._call is not None and os.pread(self._call, 4, 0) == b"runn":
-                return True
-        except PermissionError:
-            pass
+        if self.is_running():
+            return True
         line = os.pread(self._stat, 48, 0)
         state = line[line.rindex(b")") + 2]
         return self._will_wake() if state == _UNINTERRUPTIBLE else state == _RUNNING
+
+    def is_running(self) -> bool:
+        """Or waiting for a processor. With False it may be awake all the same."""
+        try:
+            return self._call is not None and os.pread(self._call, 4, 0) == b"runn"
+        except PermissionError:
+            return False
 
     def close(self) -> None:
         for fd in filter(None, (self._stat, self._call)):
@@ -81,6 +85,7 @@ class Process:
         self._stat = os.open(f"/proc/{pid}/task/{pid}/stat", os.O_RDONLY)
         self._threads: dict[int, _Thread] = {}
         self._count = _UNKNOWN
+        self._last_awake: _Thread | None = None
 
     def processor_time(self) -> int:
         """It changes whenever one of the threads leaves a processor."""
@@ -96,10 +101,18 @@ class Process:
         for thread in self._threads.values():
             try:
                 if thread.is_awake():
+                    self._last_awake = thread
                     yield thread.number
             except OSError:  # it has ended, and another may have taken its place in the count
                 self._count = _UNKNOWN
                 yield thread.number
+
+    def is_still_awake(self) -> bool:
+        """A quick look at the thread that was last found so. The others may be awake too."""
+        thread, self._last_awake = self._last_awake, None
+        if thread and self._threads.get(thread.number) is thread and thread.is_running():
+            self._last_awake = thread
+        return bool(self._last_awake)
 
     def children(self) -> list[int]:
         """For a process that is not traced, since we hear of no fork of such a one."""
@@ -191,6 +204,8 @@ class Census:
         """One thread may wake another while we look. So none may have run from start to end."""
         everyone, process = list(self.processes.values()), None
         try:
+            if (process := everyone[0]).is_still_awake():
+                return False
             before = [(process := each).processor_time() for each in everyone]
             for process, time in zip(everyone, before, strict=True):
                 if any(process.awake(time != process.slept_at)):

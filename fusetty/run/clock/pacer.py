@@ -1,7 +1,9 @@
 """Moving time. Nothing tells us when a thread falls asleep, so we have to look."""
 
+import ctypes
 import math
 import os
+import struct
 from time import CLOCK_MONOTONIC, monotonic_ns
 
 from fusetty.run.calls.syscalls import libc
@@ -11,13 +13,19 @@ from fusetty.run.clock.readings import packed
 from fusetty.run.clock.timeline import FREE, Timeline
 from fusetty.run.loop import Loop
 
-# The nanoseconds between two looks, which double from the first of these up to one of the last.
-_AFTER_A_CHANGE, _AFTER_A_WAKE_UP = 120_000, 250_000
-_WHILE_BUSY, _WHILE_ASLEEP = 4_000_000, 10_000_000
+# Times are in nanoseconds. Most threads are soon asleep again, and a timer for so short a wait costs
+# more than looking on and on does.
+_EAGER = 500_000
+_CROWDED = 1_000_000  # a yield that takes this long has given a whole turn to another process
+_REST = 10  # times as long as that took, without eager looks
+# Later looks are timed. The pause doubles from the first of these up to one of the others.
+_SOON, _WHILE_BUSY, _WHILE_ASLEEP = 150_000, 4_000_000, 10_000_000
 # Looking outside is costly, so time may jump by this much, in short steps, before we do it again.
 _UNWATCHED = 10_000_000
 _BETWEEN_COUNTS = 1_000_000  # the kernel counts processor time no more often
 _NO_INTERVAL, _ABSOLUTE, _NEVER = packed(0), 1, 2**63
+_SCHED_SETATTR, _SCHED_GETATTR, _SCHED_ATTR_SIZE = 314, 315, 48
+_SCHED_RUNTIME, _SCHED_RUNTIME_AT, _TURN = struct.Struct("Q"), 24, 500_000
 
 
 class Pacer:
@@ -26,15 +34,32 @@ class Pacer:
     def __init__(self, loop: Loop, timeline: Timeline, census: Census, outside: Outside) -> None:
         self._loop, self._timeline, self._census, self._outside = loop, timeline, census, outside
         self._next_look_outside = 0  # in simulated time
-        self._next_look, self._pause = _NEVER, _AFTER_A_CHANGE
+        self._next_look, self._pause = _NEVER, _SOON
         self._next_count = 0  # of processor time
+        self._eager_until = self._resting_until = 0
         # The loop's own timers keep only to the millisecond.
         self._timer = libc.timerfd_create(CLOCK_MONOTONIC, os.O_CLOEXEC | os.O_NONBLOCK)
         loop.add_reader(self._timer, self._look)
 
     def look_soon(self) -> None:
-        """Somebody has set a deadline, and so is likely to be falling asleep."""
-        self._look_within(_AFTER_A_CHANGE)
+        """Somebody has set a deadline or has been woken, and so is likely to fall asleep."""
+        if (now := monotonic_ns()) < self._resting_until or self._timeline.holders:
+            self._look_within(_SOON)
+        else:
+            self._eager_until, self._loop.on_idle = now + _EAGER, self._look_eagerly
+            self._look_within(_WHILE_BUSY)  # the loop may never be idle
+
+    def _look_eagerly(self) -> None:
+        began = monotonic_ns()
+        os.sched_yield()  # a thread that we have just woken may be waiting for this processor
+        if (took := monotonic_ns() - began) > _CROWDED:
+            self._resting_until = began + _REST * took
+        if began > self._eager_until or began < self._resting_until or self._timeline.holders:
+            self._loop.on_idle = None
+            self._look_within(_SOON)
+        elif self._all_asleep():
+            self._loop.on_idle = None
+            self._jump()
 
     def _look_within(self, pause: int) -> None:
         self._pause = pause
@@ -48,30 +73,36 @@ class Pacer:
         except BlockingIOError:  # it has been set anew in this turn of the loop
             return
         self._next_look = _NEVER
-        self._look_within(self._move_time())
-
-    def _move_time(self) -> int:
-        """As far as it may go. The result is when to look again."""
-        timeline, census = self._timeline, self._census
+        timeline = self._timeline
         if self._outside in timeline.holders and timeline.now() >= self._next_look_outside:
             self._look_outside()
         if timeline.holders:
             timeline.follow_true_time()
-            census.forgive()
-            return int(max(1, min(timeline.until_next(), _WHILE_ASLEEP)))
-        if self._all_asleep():
-            if not self._may_jump():
-                return _AFTER_A_CHANGE
-            self._next_count = monotonic_ns() + FREE // 2
-            if timeline.all_asleep():
-                return _AFTER_A_WAKE_UP
-            return min(2 * self._pause, _WHILE_ASLEEP)
+            self._census.forgive()
+            self._look_within(int(max(1, min(timeline.until_next(), _WHILE_ASLEEP))))
+        elif self._all_asleep():
+            self._jump()
+        else:
+            self._count_work()
+
+    def _jump(self) -> None:
+        if not self._may_jump():
+            self._look_within(_SOON)
+            return
+        self._next_count = monotonic_ns() + FREE // 2
+        if self._timeline.all_asleep():
+            self.look_soon()
+        else:
+            self._look_within(min(2 * self._pause, _WHILE_ASLEEP))
+
+    def _count_work(self) -> None:
         if monotonic_ns() >= self._next_count:
-            used, is_anyone_starting = census.work_done()
-            if timeline.computed(used, is_anyone_starting or self._loop.has_work()):
-                return _AFTER_A_WAKE_UP
+            used, is_anyone_starting = self._census.work_done()
+            if self._timeline.computed(used, is_anyone_starting or self._loop.has_work()):
+                self._look_within(_SOON)
+                return
             self._next_count = monotonic_ns() + _BETWEEN_COUNTS
-        return min(2 * self._pause, _WHILE_BUSY)
+        self._look_within(min(2 * self._pause, _WHILE_BUSY))
 
     def _all_asleep(self) -> bool:
         """A thread that waits for an answer of ours looks asleep."""
@@ -97,3 +128,15 @@ class Pacer:
         elif self._outside in self._timeline.holders:
             self._timeline.release(self._outside)
         self._next_look_outside = self._timeline.now() + _UNWATCHED
+
+
+def take_short_turns() -> None:
+    """Have Linux 6.12 and later run this thread and its descendants soon after each wake-up.
+
+    They get no more processor time than before, but on a crowded machine they wait less for it.
+    """
+    settings = ctypes.create_string_buffer(_SCHED_ATTR_SIZE)
+    is_plain = os.sched_getscheduler(0) == os.SCHED_OTHER
+    if is_plain and not libc.syscall(_SCHED_GETATTR, 0, settings, len(settings), 0):
+        _SCHED_RUNTIME.pack_into(settings, _SCHED_RUNTIME_AT, _TURN)
+        libc.syscall(_SCHED_SETATTR, 0, settings, 0)

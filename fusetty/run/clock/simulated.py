@@ -23,7 +23,7 @@ from fusetty.run.clock.alarms import Alarms, PosixTimers
 from fusetty.run.clock.census import Census
 from fusetty.run.clock.members import Members, Page
 from fusetty.run.clock.outside import Outside
-from fusetty.run.clock.pacer import Pacer
+from fusetty.run.clock.pacer import Pacer, take_short_turns
 from fusetty.run.clock.readings import Readings
 from fusetty.run.clock.timeline import Timeline
 from fusetty.run.clock.timerfds import Timerfds
@@ -54,6 +54,7 @@ class SimulatedClock(Guide):
 
     def __init__(self, loop: Loop) -> None:
         require()
+        take_short_turns()
         self._census, page = Census(), Page()
         self._timeline = timeline = Timeline(
             monotonic_ns, page.words, lambda: self._pacer.look_soon()
