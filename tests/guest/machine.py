@@ -27,7 +27,7 @@ ROOT = Path(__file__).resolve().parents[2]
 _SIGN = "fusetty_guest=1"
 # QEMU translates code for one address, so with ASLR it would do that anew for every process.
 _FASTER = "norandmaps mitigations=off init_on_alloc=0"
-_AS_USER = ["setpriv", "--reuid=tester", "--regid=tester", "--groups=dialout"]
+_AS_USER = ["setpriv", "--reuid=4000", "--regid=4000", "--groups=dialout"]
 
 
 def in_guest():
