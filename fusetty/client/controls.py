@@ -1,4 +1,4 @@
-"""Writing to the files under ctl/."""
+"""Reading and writing the files under ctl/."""
 
 import contextlib
 import errno
@@ -9,6 +9,8 @@ from pathlib import Path
 from fusetty.errors import Error
 
 __tracebackhide__ = True
+
+_PIECE = 1 << 16
 
 
 @contextlib.contextmanager
@@ -32,6 +34,17 @@ def explaining_refusal(directory: Path, name: str) -> Iterator[None]:
             raise
         log = (directory / "ctl/.log").read_text(encoding="utf-8")
         raise Error(log.rpartition(f"ctl/{name}: ")[2].partition("\n")[0]) from None
+
+
+def read_control(directory: Path, name: str) -> str:
+    """The text of ctl/NAME, in as few requests as can be: open() alone would add three."""
+    fd, data = os.open(directory / "ctl" / name, os.O_RDONLY), b""
+    try:
+        while len(piece := os.read(fd, _PIECE)) == _PIECE:
+            data += piece
+    finally:
+        os.close(fd)
+    return (data + piece).decode()
 
 
 def write_control(directory: Path, name: str, text: str) -> None:

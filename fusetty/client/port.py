@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fusetty.client.arguments import as_bytes, as_format, as_level, as_pattern, as_timeout
-from fusetty.client.controls import explaining_death, write_control
+from fusetty.client.controls import explaining_death, read_control, write_control
 from fusetty.client.device_names import node_behind
 from fusetty.client.observers import announce
 from fusetty.client.received import Received
@@ -281,7 +281,7 @@ class Port:
 
     def _read(self, name: str) -> str:
         with self._explaining(name):
-            return (self._controls / name).read_text(encoding="utf-8")
+            return read_control(self._mount, f"{self.name}/{name}")
 
     def _write(self, name: str, text: str) -> None:
         with self._explaining(name):

@@ -17,6 +17,8 @@ from fusetty.server.fuse import protocol
 from fusetty.server.fuse.tap import Tap
 from fusetty.server.loop import Loop, log
 
+_MOST_TURNS = 8  # that trio's other tasks get between two bursts
+
 
 class _Runnable(trio.abc.Instrument):
     """Knows which tasks wait for their turn."""
@@ -49,7 +51,7 @@ class SimulatedLoop(Loop):
         # Our work takes no simulated time, and nobody waits any for a processor.
         clock.cpu_time, clock.time_preempted = float, lambda _: 0.0
         self._membership, self._start = membership, membership.now()
-        self._runnable = _Runnable()
+        self._runnable, self._trio_has_a_timer = _Runnable(), False
         trio.lowlevel.add_instrument(self._runnable)
         self._poll, trios = select.poll(), _epoll_descriptors()
         self._inputs = select.epoll()
@@ -81,12 +83,18 @@ class SimulatedLoop(Loop):
 
     async def _wait(self) -> None:
         self._reschedule()
-        await trio.lowlevel.wait_readable(self._inputs.fileno())
+        for _ in range(_MOST_TURNS):
+            await trio.lowlevel.checkpoint()
+            if not self._runnable.tasks:
+                break
+        statistics = trio.lowlevel.current_statistics()
+        self._trio_has_a_timer = statistics.seconds_to_next_deadline < math.inf
+        if self._trio_has_a_timer:
+            await trio.lowlevel.wait_readable(self._inputs.fileno())
 
     def _burst(self) -> None:
         tap, run_queue, membership = self._tap, self._clock.run_queue, self._membership
         requests, wakeups = tap.channel.fd, membership.fileno()
-        trio_has_a_timer = trio.lowlevel.current_statistics().seconds_to_next_deadline < math.inf
         ready = dict(self._poll.poll(0))
         while True:
             if ready.pop(wakeups, 0) and not membership.woken():
@@ -103,7 +111,7 @@ class SimulatedLoop(Loop):
             if run_queue.ready or run_queue.lazy:
                 run_queue.run()
             tap.flush()
-            if ready or tap.relay.queue or self._runnable.tasks or trio_has_a_timer:
+            if ready or self._runnable.tasks or self._trio_has_a_timer:
                 return
             self._reschedule()
             ready = dict(self._poll.poll())

@@ -51,8 +51,8 @@ class _Recording:
 
 
 class Recorder:
-    def __init__(self, ports: Iterable[Named] = ()) -> None:
-        self._lock = threading.Lock()
+    def __init__(self, ports: Iterable[Named] = (), limit: int = PORT_LIMIT) -> None:
+        self._lock, self._limit = threading.Lock(), limit
         self._recordings: list[_Recording] = []
         self._latest: dict[str, _Recording] = {}  # by path
         for port in ports:
@@ -63,7 +63,7 @@ class Recorder:
         with self._lock, contextlib.suppress(OSError):
             if port.path in self._latest and not self._latest[port.path].has_ended():
                 return
-            if len(self._recordings) < PORT_LIMIT or self._drop_one_that_has_ended():
+            if len(self._recordings) < self._limit or self._drop_one_that_has_ended():
                 self._latest[port.path] = _Recording(port.path)
                 self._recordings.append(self._latest[port.path])
 

@@ -27,6 +27,7 @@ class Reporter:
         self._making: list[tuple[str, Callable[[], object]]] = []  # with how to tear each down
         self._mounts = LastingMounts()
         self.listener: Callable[[str, Any], None] | None = None  # hears what one test uses, too
+        self.is_reported = True  # False for a run of a test that pytest will not show
         self._interrupted: list[tuple[str, str]] = []
 
     def note(self, event: str, subject: Any) -> None:
@@ -43,7 +44,7 @@ class Reporter:
         if self._fixtures is not None:
             from fusetty.testing.usage import Usage
 
-            self._usage = self._usage or Usage()
+            self._usage = self._usage or Usage(self.is_reported)
             self._usage.note(event, subject)
             if self.listener:
                 self.listener(event, subject)

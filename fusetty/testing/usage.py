@@ -4,20 +4,37 @@ import contextlib
 import itertools
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
+from fusetty.client.mount import Mount
+from fusetty.client.observers import announce
+from fusetty.client.port import Port
 from fusetty.errors import Error
 from fusetty.far_ends.alarm import FarEndFailed
 from fusetty.far_ends.far_end import FarEnd
 from fusetty.far_ends.responder import Responder
 from fusetty.testing.health import Health
-from fusetty.testing.recorder import Recorder
+from fusetty.testing.recorder import PORT_LIMIT, Recorder
 
 _BY_PATH = 8  # of a mount's own ports, which a test can use without a Port
+_own: WeakKeyDictionary[Mount, list[Port]] = WeakKeyDictionary()
+
+
+def _own_ports(mount: Mount) -> list[Port]:
+    """Made once, since a session's mount is noted again for every test."""
+    if mount not in _own:
+        _own[mount] = []
+        for name in itertools.islice(mount._options.config.ports, _BY_PATH):
+            with contextlib.suppress(Error, OSError):  # it has gone
+                _own[mount].append(mount[name])
+    return _own[mount]
 
 
 class Usage:
-    def __init__(self) -> None:
-        self._recorder = Recorder()
+    """Without `is_reported`, it keeps no dialogue, which saves requests to the server."""
+
+    def __init__(self, is_reported: bool = True) -> None:
+        self._recorder = Recorder(limit=PORT_LIMIT if is_reported else 0)
         self._far_ends: dict[FarEnd, int] = {}  # with how much was unmatched before this test
         self._servers: dict[Path, Health] = {}
         self._closed: list[Health] = []
@@ -29,9 +46,8 @@ class Usage:
             self._health(subject._mount)
         elif event == "mount":
             self._health(subject.path).mount = subject
-            for name in itertools.islice(subject._options.config.ports, _BY_PATH):
-                with contextlib.suppress(Error, OSError):  # it has gone
-                    self._recorder.add(subject[name])
+            for port in _own_ports(subject):
+                announce("port", port)
         elif event == "far end":
             self._recorder.add(subject.port)
             self._far_ends.setdefault(subject, len(getattr(subject, "_unmatched", ())))

@@ -15,6 +15,8 @@ PARTS = {
     "clock": clock,
     "explore": explore,
 }
+# Spinners slow a plain fork four times, and make the simulated clock take the machine for crowded.
+UNDER_THE_LAUNCHER = ("launcher", "clock", "explore")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -33,6 +35,5 @@ if __name__ == "__main__":
         parser.error(f"the parts are {', '.join(PARTS)}")
     print(f"Linux {platform.release()}, {platform.machine()}, Python {platform.python_version()}")
     for part in given.parts:
-        # Spinners slow a plain fork four times, which would flatter the launcher.
-        with contextlib.nullcontext() if part == "launcher" else peers.cores_awake():
+        with contextlib.nullcontext() if part in UNDER_THE_LAUNCHER else peers.cores_awake():
             PARTS[part].report(given.rounds, *[given.beside] * (part == "speed"))

@@ -129,10 +129,13 @@ def test_the_driver_holds_as_much_output(adapter, real):
 @pytest.mark.parametrize("speed", [1200, 4800, 115200])
 @only("pl2303")
 def test_a_close_takes_as_long(real, ours, speed):
-    port = real.open().stty(str(speed))
-    start = time.monotonic()
-    port.close()
-    seconds = time.monotonic() - start
+    def time_a_close():
+        port = real.open().stty(str(speed))
+        start = time.monotonic()
+        port.close()
+        return time.monotonic() - start
+
+    seconds = min(time_a_close(), time_a_close())  # an idle guest's clock counts the host's stalls
     ours.open().stty(str(speed)).close()
     start, reopening = ours.rig.clock.now, ours.rig.begin_open("port")
     ours.rig.advance(3)

@@ -13,8 +13,8 @@ from fusetty.run.clock.readings import packed
 from fusetty.run.clock.timeline import FREE, Timeline
 from fusetty.run.loop import Loop
 
-# Times are in nanoseconds. Most threads are soon asleep again, and a timer for so short a wait costs
-# more than looking on and on does.
+# Times are in nanoseconds. Most threads are soon asleep again, and a timer for so short a wait
+# costs more than looking on and on does.
 _EAGER = 500_000
 _CROWDED = 1_000_000  # a yield that takes this long has given a whole turn to another process
 _REST = 10  # times as long as that took, without eager looks

@@ -6,7 +6,7 @@ from fusetty.engine.clock import Clock, Timer
 from fusetty.host.clock import BASE, LOOKS, MOST_LOOKS, SECOND, time_on
 
 LOOK = 1000  # what a look at the clock takes, so that no two give the same time
-_UNSEEN_LOOKS = 16  # that programs may take without asking us, and so without a chance to wake any
+_UNSEEN_LOOKS = 32  # that programs may take without asking us, and so without a chance to wake any
 FREE = SECOND // 200  # processor time that takes no time, after all have been asleep
 PATIENCE = SECOND // 40  # the same, while a thread that has just woken has yet to have its turn
 # Some programs sleep a day at a time when they have nothing to do. Left to hang at full speed, they

@@ -22,7 +22,6 @@ from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.tracee import INTERRUPTED, Puppet, Script, Tracee, until_call_stop
 
 _RENEWAL = 0.25  # seconds between two searches for processes that have a port open
-_FOLLOWED = 4 * _RENEWAL
 _CLOSE_RANGE_CLOEXEC = 4
 _CLOSING_CALLS = {"close", "dup2", "dup3", "close_range", "exit_group"}
 
@@ -42,15 +41,17 @@ class LastCloses(Guide):
         self._follow_holders()
 
     def end_backlog(self) -> None:
-        """Threads run freely again soon after the last has ended."""
+        """Threads run freely again when the last has ended."""
         self._backlogs -= 1
+        for tracee in () if self._backlogs else self._tracer.tracees.values():
+            tracee.may_close_last = False
 
     def forked(self, parent: int, child: int) -> None:
         if self._backlogs and self._tracer.tracees[parent].is_followed():
             with contextlib.suppress(ProcessLookupError):  # it may have come and gone already
                 ptrace.interrupt(child)
                 new = Tracee(child, followed=self._tracer.answers_calls)
-                self._tracer.tracees.setdefault(child, new).follow(_FOLLOWED)
+                self._tracer.tracees.setdefault(child, new).follow_closes()
 
     def executed(self, pid: int) -> None:
         if self._backlogs:
@@ -72,8 +73,12 @@ class LastCloses(Guide):
 
     def _follow_if_holder(self, process: int) -> None:
         with contextlib.suppress(OSError):
-            for tracee in self._tracer.process_of(process) if _ports_of(process) else ():
-                tracee.follow(_FOLLOWED)
+            is_holder = bool(_ports_of(process))
+            for tracee in self._tracer.process_of(process):
+                if is_holder:
+                    tracee.follow_closes()
+                else:
+                    tracee.may_close_last = False
 
     def _follow_holders(self) -> None:
         for process in self._processes():

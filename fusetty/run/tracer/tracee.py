@@ -37,6 +37,7 @@ class Tracee:
     def __init__(self, thread: int, followed: bool) -> None:
         self.thread = thread
         self.followed_until = FOR_GOOD if followed else 0.0
+        self.may_close_last = False  # it has a port open while one has a backlog: follow it
         self.nudged = False  # we have interrupted it only to begin following it
         self.script: Script | None = None
         self.next_script: Callable[[Stop], Script] | None = None  # to begin at its next stop
@@ -66,17 +67,20 @@ class Tracee:
         )
 
     def follow(self, seconds: float) -> None:
-        was_followed, self.followed_until = (
-            self.is_followed(),
-            max(self.followed_until, time.monotonic() + seconds),
-        )
-        if not was_followed:
+        """Have it stop at every call, for at least so long."""
+        if not self.is_followed():
             self.nudged = True
             self.interrupt()
+        self.followed_until = max(self.followed_until, time.monotonic() + seconds)
+
+    def follow_closes(self) -> None:
+        """The same, until `may_close_last` is cleared."""
+        self.follow(0)
+        self.may_close_last = True
 
     def is_followed(self) -> bool:
         """Whether it stops at every call."""
-        return time.monotonic() < self.followed_until
+        return self.may_close_last or time.monotonic() < self.followed_until
 
     def signals(self) -> Signals:
         own, shared, blocked, ignored, caught = self._signal_masks()

@@ -60,6 +60,10 @@ class _Backlog(Call):
     def fail(self, code: int) -> None:
         self._timer.after(_LINGER)
 
+    def stop_lingering(self) -> None:
+        if self._timer.ticket:
+            self._timer.soon()
+
 
 class Drains:
     """Tells launchers of backlogs, and answers the ioctl that they put before a last close."""
@@ -97,6 +101,12 @@ class Drains:
             call.finish(b"")
         else:
             terminal.waits.run(call, self._drain(terminal, file))
+
+    def closed(self, file: File) -> None:
+        """Once a port's last file has gone, no other write is about to follow."""
+        terminal = file.watch.source
+        if isinstance(terminal, Terminal) and terminal in self._backlogs and not file.watch.files:
+            self._backlogs[terminal].stop_lingering()
 
     def _drain(self, terminal: Terminal, file: File) -> Steps[bytes]:
         if terminal.stopped_by_call or terminal.dialect.last_close_resets:

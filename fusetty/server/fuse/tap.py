@@ -181,6 +181,7 @@ class Tap:
         if number not in self._files:
             return False
         file = self._files.remove(number)
+        self._drains.closed(file)
         if seconds := file.handle.close_time():
             self._closes.note(file.opener, seconds)
         self.channel.reply(unique)

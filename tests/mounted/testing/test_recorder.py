@@ -4,7 +4,6 @@ import os
 import threading
 
 import fusetty
-from fusetty.testing import recorder
 from fusetty.testing.recorder import Recorder
 from tests.mounted.tools import RAW
 
@@ -36,9 +35,8 @@ def test_ports_of_one_name_are_kept_apart_and_outlive_their_mount(place, tty):
     assert ('"first"' in reports["tty03"], '"second"' in reports["tty03 (2)"]) == (True, True)
 
 
-def test_ports_that_are_gone_make_room(dev, monkeypatch):
-    monkeypatch.setattr(recorder, "PORT_LIMIT", 2)
-    with Recorder([dev["tty03"]]) as recording:
+def test_ports_that_are_gone_make_room(dev):
+    with Recorder([dev["tty03"]], limit=2) as recording:
         dev["tty03"].dcd = False
         for name in "abc":
             recording.add(port := dev.add_port(name))
