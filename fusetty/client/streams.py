@@ -10,6 +10,8 @@ from fusetty.traces.file import Event
 
 _LONGEST_POLL = 2_000_000  # seconds that fit in poll()'s int
 
+_PIECE = 1 << 16
+
 
 def wait_for(fd: int, events: int, seconds: float | None) -> bool:
     poll = select.poll()
@@ -43,7 +45,11 @@ class Trace:
         return [json.loads(line) for line in lines]
 
     def _take(self) -> bytes | None:
-        return self._file.readall()
+        data = piece = self._file.read(_PIECE)
+        while piece and len(piece) == _PIECE:  # readall() would cost three more calls
+            piece = self._file.read(_PIECE)
+            data += piece or b""
+        return data
 
     def fileno(self) -> int:
         """For select and poll: it is readable when there are events."""

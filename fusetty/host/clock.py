@@ -27,6 +27,7 @@ DEADLINE, CALLER, MOUNT = range(3)
 NEVER = -1  # in place of a deadline
 
 _CLOCK_GETRES, _CLOCK_GETTIME, _SETITIMER, _POLL = 229, 228, 38, 7
+_TIMERFD_CREATE, _TIMERFD_SETTIME = 283, 286
 _IS_X86 = os.uname().machine == "x86_64"  # the clock is simulated on no other
 _Pair = ctypes.c_long * 2
 
@@ -99,6 +100,19 @@ def set_real_alarm(seconds: float) -> None:
     """Under a simulated clock, have SIGALRM come after a true time. 0 cancels it."""
     setting = (ctypes.c_long * 4)(0, 0, *divmod(math.ceil(seconds * 1e6), 10**6))
     _syscall(_SETITIMER, MARK << 32, ctypes.addressof(setting), 0)
+
+
+def real_timer() -> int:
+    """Under a simulated clock, a descriptor for `set_real_timer`. Close it after use."""
+    if (fd := int(_syscall(_TIMERFD_CREATE, time.CLOCK_MONOTONIC, os.O_CLOEXEC, 0))) < 0:
+        raise OSError("cannot make a timerfd; too many files may be open")
+    return fd
+
+
+def set_real_timer(fd: int, seconds: float) -> None:
+    """It is readable after this true time, and not before."""
+    setting = (ctypes.c_long * 4)(0, 0, *divmod(math.ceil(seconds * SECOND), SECOND))
+    _syscall(_TIMERFD_SETTIME, MARK << 32 | fd, 0, ctypes.addressof(setting), None)
 
 
 def readable_within_real(fd: int, seconds: float) -> bool:

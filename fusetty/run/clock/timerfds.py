@@ -16,9 +16,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from fusetty.host.clock import MARK
 from fusetty.run.calls import files
 from fusetty.run.calls.syscalls import libc
-from fusetty.run.calls.watches import Caller, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, Caller, Outcome, Request, Watch
 from fusetty.run.clock.alarms import read_setting, setting_of
 from fusetty.run.clock.readings import Readings, packed
 from fusetty.run.clock.timeline import Countdown, Timeline
@@ -61,7 +62,8 @@ class Timerfds:
 
     def watches(self) -> list[Watch]:
         """For the listener."""
-        settime = Watch("timerfd_settime", self._settime, copies=lambda _: True)
+        is_unmarked = Argument(0, MARK, equal=False, upper=True)
+        settime = Watch("timerfd_settime", self._settime, (is_unmarked,), copies=lambda _: True)
         return [settime, Watch("timerfd_gettime", self._gettime)]
 
     def _settime(self, request: Request) -> Outcome:

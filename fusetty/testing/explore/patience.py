@@ -5,7 +5,6 @@ import enum
 import operator
 import os
 import select
-import threading
 from collections.abc import Collection, Generator, Iterable
 from pathlib import Path
 
@@ -55,13 +54,17 @@ class Patience:
             while not poll.poll(min(_BEAT, self.until_next_look()) * 1000):
                 yield monotonic() - began
             return
-        with contextlib.closing(_RealAlarm()) as alarm:
-            poll.register(alarm.fd, select.POLLIN)
+        alarm = clock.real_timer()
+        try:
+            clock.set_real_timer(alarm, _BEAT)
+            poll.register(alarm, select.POLLIN)
             while ended not in dict(poll.poll(min(self.until_next_look(), SIMULATED_HANG) * 1000)):
                 started = clock.real_monotonic()
                 yield monotonic() - began
                 # Time stands still during a look, so on a crowded machine they must be rare.
-                alarm.set(10 * (clock.real_monotonic() - started))
+                clock.set_real_timer(alarm, max(_BEAT, 10 * (clock.real_monotonic() - started)))
+        finally:
+            os.close(alarm)
 
     def until_next_look(self) -> float:
         """One comes well before each limit, to tell which call has lasted."""
@@ -94,33 +97,6 @@ class Patience:
         if self.spinner:
             return Stuck.SPIN
         return Stuck.HANG if waited >= limit - _ROUNDING else None
-
-
-class _RealAlarm:
-    """Under a simulated clock, `fd` becomes readable after a true time, at first a beat."""
-
-    def __init__(self) -> None:
-        self.fd, self._stop = (os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK) for _ in range(2))
-        self._due = 0.0
-        self._thread = threading.Thread(target=self._beat, name="fusetty alarm", daemon=True)
-        self._thread.start()
-
-    def set(self, seconds: float) -> None:
-        """It rings at the first beat after so long."""
-        self._due = clock.real_monotonic() + seconds
-        with contextlib.suppress(BlockingIOError):
-            os.eventfd_read(self.fd)
-
-    def close(self) -> None:
-        os.eventfd_write(self._stop, 1)
-        self._thread.join()
-        os.close(self.fd)
-        os.close(self._stop)
-
-    def _beat(self) -> None:
-        while not clock.readable_within_real(self._stop, _BEAT):
-            if clock.real_monotonic() >= self._due:
-                os.eventfd_write(self.fd, 1)
 
 
 def _processor_times(threads: Iterable[Path]) -> dict[Path, tuple[float, float]]:
