@@ -41,6 +41,7 @@ class Tracer:
         self.promised: set[int] = set()
         self.answers_calls = False  # in place of a listener
         self.guides: list[Guide] = []
+        self._guarded_until = 0.0  # see _guard_waits
         self._children = libc.signalfd(
             -1, struct.pack("Q120x", 1 << signal.SIGCHLD - 1), os.O_CLOEXEC
         )
@@ -85,7 +86,10 @@ class Tracer:
 
     def _note_wait(self, name: str, request: Request) -> None:
         if tracee := self.tracees.get(request.thread):
-            tracee.wait_began = time.monotonic()
+            now = time.monotonic()
+            if not tracee.wait_began and now < self._guarded_until:
+                tracee.follow(_GUARD)  # it was left out, since it had made no such wait
+            tracee.wait_began = now
             tracee.latest_call = NUMBERS[name], request.arguments[0]
 
     def _follow_process(self, request: Request) -> None:
@@ -98,10 +102,11 @@ class Tracer:
         """This thread may go on to take an ignored signal that has woken another, which would then
         return EINTR without a stop. So for a while we see the ends of the others' calls."""
         threads = self.process_of(tracee.thread)
-        fragile = [each for each in threads if each.wait_began]
-        if fragile and len(threads) > 1 and tracee.woke_for_nothing(stop):
-            for each in fragile:
-                each.follow(_GUARD)
+        if len(threads) > 1 and tracee.woke_for_nothing(stop):
+            self._guarded_until = time.monotonic() + _GUARD
+            for each in threads:
+                if each.wait_began:
+                    each.follow(_GUARD)
 
     def _tracee(self, thread: int) -> Tracee:
         if thread not in self.tracees:

@@ -61,21 +61,30 @@ def test_waits_end_as_they_do_untraced(spawn, signals):
 
 
 def test_no_thread_leaves_epoll_for_an_ignored_signal_that_another_takes(tmp_path):
+    """Some threads wait again and again, and others only once, when the signals have begun."""
     source = """#include <pthread.h>
         #include <signal.h>
         #include <stdio.h>
         #include <sys/epoll.h>
         #include <sys/wait.h>
         #include <unistd.h>
-        void *poll(void *unused) {
+        int epoll;
+        void *poll(void *again) {
             struct epoll_event event;
-            for (int epoll = epoll_create1(0);;) if (epoll_wait(epoll, &event, 1, 2)) puts("woken");
+            do if (epoll_wait(epoll, &event, 1, 2)) puts("woken"); while (again);
+            return 0;
         }
         int main() {
             pthread_t thread;
-            for (int n = 0; n < 3; n++) pthread_create(&thread, 0, poll, 0);
-            if (fork()) return wait(0) < 0;
-            for (int n = 0; n < 3000; n++) usleep(300), kill(getppid(), SIGWINCH);
+            int parent = getpid(), child = fork();
+            while (!child && !usleep(300)) if (kill(parent, SIGWINCH)) return 0;
+            epoll = epoll_create1(0);
+            for (int n = 0; n < 3; n++) pthread_create(&thread, 0, poll, &epoll);
+            for (int n = 0; n < 500; n++) {
+                pthread_create(&thread, 0, poll, 0);
+                pthread_join(thread, 0);
+            }
+            return kill(child, SIGKILL) || wait(0) < 0;
         }"""
     assert output(*WITHOUT_MOUNT, compiled(tmp_path, source, "-pthread")) == ""
 
