@@ -2,6 +2,7 @@
 
 import inspect
 import pkgutil
+import re
 from pathlib import Path
 
 import fusetty
@@ -28,3 +29,9 @@ def test_every_public_member_is_explained():
         if not name.startswith("_") and not hasattr(Exception, name) and not inspect.getdoc(member)
     ]
     assert bare == []
+
+
+def test_no_pattern_repeats_a_group_possessively():
+    """Before 3.11.5, as in Debian 12, Python matches those wrongly. An atomic group is sound."""
+    sources = PACKAGE.rglob("*.py")
+    assert [path.name for path in sources if re.search(r"\)[*+?]\+", path.read_text())] == []

@@ -15,7 +15,7 @@ LONGEST_SUBNEGOTIATION = 1024
 _TOKEN = re.compile(
     rb"(?P<data>(?:[^\xff]+|\xff\xff)+)"
     rb"|\xff(?P<verb>[\xfb-\xfe].)"
-    rb"|\xff\xfa(?P<body>(?:[^\xff]|\xff\xff)*+)\xff[^\xff]"
+    rb"|\xff\xfa(?P<body>(?>(?:[^\xff]|\xff\xff)*))\xff[^\xff]"
     rb"|\xff(?P<function>[^\xfa-\xff])",
     re.DOTALL,
 )

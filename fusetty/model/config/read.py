@@ -28,7 +28,9 @@ _TOP_KEYS = ("version", "profile", "adapter", "pacing", "ports", "cables", "cons
 _DEVICE_KEYS = ("profile", "settings", "mode")
 _PORT_KEYS = (*_DEVICE_KEYS, "faults", "rs485", "adapter", "usb", "format", "firmware", *RULE_KEYS)
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}")
-_TEXT_OR_BOOLEAN = re.compile(r"""(?i)"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|=[ \t]*+(true|false)\b""")
+_TEXT_OR_BOOLEAN = re.compile(
+    r"""(?i)"(?>(?:[^"\\\n]|\\.)*)"?|'[^'\n]*+'?|=[ \t]*+(true|false)\b"""
+)
 
 
 def read_file(path: str | os.PathLike[str], adapter: Adapter | None = None) -> Config:

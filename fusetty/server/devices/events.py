@@ -10,7 +10,8 @@ from fusetty.errors import Error
 from fusetty.model.text import quote, unknown
 
 EVENT_LIMIT = 256
-_LINE = re.compile(r"""(?:'[^']*+'?|"(?:[^"\\]|\\.)*+"?|[^\n])++""")  # quotes may hold a newline
+# Quotes may hold a newline.
+_LINE = re.compile(r"""(?>(?:'[^']*+'?|"(?>(?:[^"\\]|\\.)*)"?|[^\n])+)""")
 
 Action = Callable[[], object]
 

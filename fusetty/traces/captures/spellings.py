@@ -31,7 +31,7 @@ _ESCAPE = f"{_BACKSLASH}|{'|'.join(_CONTROLS)}"
 _ESCAPED_AT_AN_END = re.compile(rf"(?:{_ESCAPE})|.*(?:{_ESCAPE})$")
 _QUOTED = re.compile(
     r"""(?:bytearray\(|bytes\()?(?P<prefix>[bu]?)(?P<quote>['"])"""
-    r"""(?P<body>(?:[^\\'"]++|\\.|(?!(?P=quote)(?![\w<\\'"])).)*+)(?P=quote)\)?"""
+    r"""(?P<body>(?>(?:[^\\'"]++|\\.|(?!(?P=quote)(?![\w<\\'"])).)*))(?P=quote)\)?"""
 )
 _SENTENCE = re.compile(r"[$!][A-Z][A-Z0-9]{2,9},[ -~]*?(?:\*[0-9A-Fa-f]{2}|(?<!\\[rn])(?<!>)$)")
 
@@ -42,7 +42,7 @@ _OFFSET = re.compile(rf"(?:0x)?{_HEX}{{3,7}}0(?:: +| {{2,}})(?={_HEX}{{2}})")
 
 
 def _list_of(item: str, between: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    return re.compile(f"{item}(?:{between}{item})*+"), re.compile(item)
+    return re.compile(f"{item}(?>(?:{between}{item})*)"), re.compile(item)
 
 
 _MARKED_LISTS = (  # whatever their digits are, these are hex
@@ -53,7 +53,7 @@ _MARKED_LISTS = (  # whatever their digits are, these are hex
     _list_of(rf"({_HEX}{{2}})[hH]\b", _BETWEEN),
     *(_list_of(rf"({_HEX}{{2}})(?=\{s}{_HEX}{{2}}\b|(?<=\{s}..)\b)", rf"\{s}") for s in ":-._"),
 )
-_BARE_LIST = _list_of(rf"'?((?:{_HEX}{{2}})++|{_HEX}|[0-9]{{3}})\b(?![-./:]\w)'?", _BETWEEN)
+_BARE_LIST = _list_of(rf"'?((?>(?:{_HEX}{{2}})+)|{_HEX}|[0-9]{{3}})\b(?![-./:]\w)'?", _BETWEEN)
 
 
 def parse_choice(choice: str) -> tuple[str, dict[str, bytes]]:

@@ -17,7 +17,7 @@ _LINE = re.compile(
 )
 _CALL = re.compile(r"(?P<name>\w+)\((?P<arguments>.*)\) += (?P<result>-?\d+)(?P<notes>[^=]*)$")
 _DESCRIPTOR = re.compile(r"(\d+)(?:<([^<>]*)[<>])?")  # -y adds the path
-_STRING = re.compile(r'"((?:[^"\\]++|\\.)*+)"')
+_STRING = re.compile(r'"((?>(?:[^"\\]++|\\.)*))"')
 _DURATION = re.compile(r"<(\d+\.\d+)>$")
 _UNFINISHED = " <unfinished ...>"
 _PORT = re.compile(r"/(?:tty[A-Z0-9][A-Za-z]*\d*|dev/(?:serial[/\d].*|rfcomm\d+|cu\.[^/]*))$")
