@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from fusetty.errors import Error
 from fusetty.host.clock import is_simulated
+from fusetty.model.settings import INT
 from fusetty.run.calls import disguise, fionread, pty_ioctls, seccomp
 from fusetty.run.calls.sigio import Signallers
 from fusetty.run.calls.syscalls import NUMBERS, this_architecture
@@ -68,7 +69,9 @@ class Interception:
         except OSError as error:
             self._theirs.send(b"%d" % (error.errno or 0))
         else:
-            socket.send_fds(self._theirs, [b"0"], [listener])
+            # Nobody answers a stat yet, and from Python 3.14 on send_fds makes some for an import.
+            rights = socket.SOL_SOCKET, socket.SCM_RIGHTS, INT.pack(listener)
+            self._theirs.sendmsg([b"0"], [rights])
         if not self._theirs.recv(2):
             os._exit(OUR_FAILURE)
         if self._clock:
