@@ -25,6 +25,7 @@ from fusetty.model.text import quote, show_bytes
 __tracebackhide__ = True
 
 _ASSIGNABLE = ("dcd", "dsr", "cts", "ri", "format")
+_NOT_THERE = (FileNotFoundError, NotADirectoryError, ValueError)
 _FORCING = "Assign True or False to force it, and None to give it back to the cable."
 _SPELLINGS = {
     **dict.fromkeys(("cd", "car", "carrier", "rlsd"), "dcd"),
@@ -77,8 +78,9 @@ class Port:
         vars(self).update(path=str(node), name=node.name)
         self._mount = node.parent
         self._controls = self._mount / "ctl" / self.name
-        with explaining_death(self._mount):
-            is_port = (self._controls / "event").exists()
+        is_port = False
+        with explaining_death(self._mount), contextlib.suppress(*_NOT_THERE):
+            is_port = bool((self._controls / "event").stat())  # exists() would hide a dead mount
         if not is_port:
             raise Error(f"{path} is not a port or console of a fusetty mount; see 'fusetty status'")
         announce("port", self)
