@@ -36,6 +36,17 @@ def explaining_refusal(directory: Path, name: str) -> Iterator[None]:
         raise Error(log.rpartition(f"ctl/{name}: ")[2].partition("\n")[0]) from None
 
 
+def has_control(directory: Path, name: str) -> bool:
+    """Whether ctl/NAME is there. From Python 3.14 on, exists() would hide a dead server."""
+    try:
+        with explaining_death(directory):
+            return bool((directory / "ctl" / name).stat())
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
+            raise
+        return False
+
+
 def read_control(directory: Path, name: str) -> str:
     """The text of ctl/NAME, in as few requests as can be: open() alone would add three."""
     fd, data = os.open(directory / "ctl" / name, os.O_RDONLY), b""

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fusetty.client.arguments import as_bytes, as_format, as_level, as_pattern, as_timeout
-from fusetty.client.controls import explaining_death, read_control, write_control
+from fusetty.client.controls import explaining_death, has_control, read_control, write_control
 from fusetty.client.device_names import node_behind
 from fusetty.client.observers import announce
 from fusetty.client.received import Received
@@ -25,7 +25,6 @@ from fusetty.model.text import quote, show_bytes
 __tracebackhide__ = True
 
 _ASSIGNABLE = ("dcd", "dsr", "cts", "ri", "format")
-_NOT_THERE = (FileNotFoundError, NotADirectoryError, ValueError)
 _FORCING = "Assign True or False to force it, and None to give it back to the cable."
 _SPELLINGS = {
     **dict.fromkeys(("cd", "car", "carrier", "rlsd"), "dcd"),
@@ -78,10 +77,7 @@ class Port:
         vars(self).update(path=str(node), name=node.name)
         self._mount = node.parent
         self._controls = self._mount / "ctl" / self.name
-        is_port = False
-        with explaining_death(self._mount), contextlib.suppress(*_NOT_THERE):
-            is_port = bool((self._controls / "event").stat())  # exists() would hide a dead mount
-        if not is_port:
+        if not has_control(self._mount, f"{self.name}/event"):
             raise Error(f"{path} is not a port or console of a fusetty mount; see 'fusetty status'")
         announce("port", self)
 
