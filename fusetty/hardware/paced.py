@@ -11,6 +11,8 @@ from fusetty.model.framing import Framing
 # A steady stream is delivered in batches, like a FIFO's. They grow when many lines are busy, which
 # bounds the server's load. The last byte of a burst always arrives on time.
 SHORTEST_TICK, TICK_PER_TIMER, LONGEST_TICK = 0.001, 0.0004, 0.08
+# No protocol ends a frame of this many characters by a silence as short as that tick.
+LONG_BURST, TICK_IN_A_LONG_BURST = 1024, 0.0025
 LARGEST_BATCH = 1024  # frames; they may have to be sampled one by one
 
 # A writer's way back to us is far slower than to a kernel, so a fast or busy line wakes it earlier.
@@ -101,7 +103,7 @@ class PacedTransmitter(Transmitter):
         return self._burst_start < time < self._burst_end
 
     def is_ticking(self) -> bool:
-        return bool(self._in_flight) and self.framing.duration < SHORTEST_TICK
+        return bool(self._in_flight) and self.framing.duration < self._shortest_tick()
 
     def time_to_drain(self) -> float:
         self.launch()
@@ -134,4 +136,9 @@ class PacedTransmitter(Transmitter):
         return self._free_at + max(0, frames) * duration
 
     def _tick(self) -> float:
-        return min(max(SHORTEST_TICK, TICK_PER_TIMER * self._clock.pending), LONGEST_TICK)
+        return min(max(self._shortest_tick(), TICK_PER_TIMER * self._clock.pending), LONGEST_TICK)
+
+    def _shortest_tick(self) -> float:
+        """A chip's own packets are to show, so its batches do not grow."""
+        is_long = self._burst > LONG_BURST and not self.line.has_packets
+        return TICK_IN_A_LONG_BURST if is_long else SHORTEST_TICK

@@ -94,3 +94,13 @@ def test_a_cdc_device_sends_at_once():
     bench = Bench("cdc-acm", RAW)
     bench.wire.begin_write(bytes(64))
     assert bench.port.fionread() == 64
+
+
+@pytest.mark.parametrize(("adapter", "early", "late"), [("ideal", 12, 29), ("16550", 8, 8)])
+def test_only_an_ideal_ports_batches_grow_in_a_long_burst(adapter, early, late):
+    """At 115200 baud, 11.5 characters take 1 ms and 28.8 take 2.5 ms."""
+    bench = Bench(adapter, "115200")
+    bench.wire.begin_write(bytes(3000))
+    counts = sizes(bench.read_for(1))
+    assert sum(counts) == 3000 and max(counts[:80]) <= early and max(counts) <= late
+    assert max(counts) >= late - 1
