@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
+from fusetty.model.adapters import IDEAL
 from fusetty.model.config.schema import Config, DeviceConfig
 from fusetty.server.devices.nodes import Directory
 from fusetty.server.devices.plugging.pluggable import Member, Pluggable, Port
@@ -25,6 +26,8 @@ class Devices:
 
     def check(self, config: Config) -> None:
         """Raise Error unless these ports can join those that are here."""
+        if all(_is_in_nobodys_way(config, name) for name in config.ports):
+            return  # the check takes time for every port that is here
         plugged = self.presence.plugged.values()
         self._with(config).check_together({p.device: p.name for p in plugged if p.device})
 
@@ -90,3 +93,8 @@ class Devices:
     def _changed(self, device: Pluggable) -> None:
         for listener in self.listeners:
             listener(device)
+
+
+def _is_in_nobodys_way(config: Config, name: str) -> bool:
+    port = config.ports[name]
+    return config.adapter_of(name) is IDEAL and not port.usb and port.rule == DeviceConfig().rule
