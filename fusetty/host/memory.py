@@ -2,11 +2,11 @@
 
 import ctypes
 import errno
-import functools
 import os
 from weakref import WeakValueDictionary, finalize
 
 from fusetty.errors import refusal
+from fusetty.host.kernel import is_filtered
 from fusetty.host.pidfd import pidfd_open
 
 LARGEST = 4096
@@ -18,13 +18,6 @@ for _function in (_libc.process_vm_readv, _libc.process_vm_writev):
     _function.restype = ctypes.c_ssize_t
 
 
-@functools.cache
-def _is_filtered() -> bool:
-    """As by Docker's profile. Linux itself would give EINVAL for this flag, whatever our rights."""
-    _libc.process_vm_readv(0, None, 0, None, 0, 1)
-    return ctypes.get_errno() != errno.EINVAL
-
-
 class DirectMemory:
     """Raises PermissionError without ptrace rights, and EFAULT for a bad address."""
 
@@ -33,7 +26,7 @@ class DirectMemory:
         self._view = memoryview(self._buffer).cast("B")
         self._local, self._remote = _Vector(ctypes.addressof(self._buffer), 0), _Vector()
         self._one, self._zero = ctypes.c_ulong(1), ctypes.c_ulong(0)
-        self._is_filtered = _is_filtered()
+        self._is_filtered = is_filtered("process_vm_readv", 0, None, 0, None, 0, 1)  # as in Docker
 
     def read(self, pid: int, address: int, size: int) -> bytes:
         if (_kept or self._is_filtered) and (opened := self._opened(pid)):

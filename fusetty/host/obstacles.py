@@ -5,8 +5,6 @@ A finding explains a failure. It does not always foretell one: an AppArmor profi
 """
 
 import contextlib
-import ctypes
-import errno
 import os
 import pwd
 import shutil
@@ -17,6 +15,7 @@ from typing import NamedTuple
 
 from fusetty.host import capabilities
 from fusetty.host.capabilities import Capability
+from fusetty.host.kernel import is_filtered
 
 _NEW_USERS = 0x10000000
 # The settings that forbid namespaces, with the value that does so and one that does not.
@@ -117,7 +116,7 @@ def to_namespaces() -> Iterator[Obstacle]:
         if _read(Path("/proc/sys", *name.split("."))) == forbids
         and not (is_admin and name.startswith("kernel."))
     ]
-    if _is_filtered("unshare", _NEW_USERS | 1):
+    if is_filtered("unshare", _NEW_USERS | 1):
         # Docker's own filter allows unshare and mount to a container that has the capability.
         could_be_admin = capabilities.bounding_set() & Capability.SYS_ADMIN
         option = "--security-opt seccomp=unconfined" if could_be_admin else "--cap-add SYS_ADMIN"
@@ -151,9 +150,3 @@ def _read(path: str | Path) -> str:
     with contextlib.suppress(OSError, ValueError):
         return Path(path).read_text().strip("\n\0")
     return ""
-
-
-def _is_filtered(call: str, *arguments: int | None) -> bool:
-    """The arguments hold a flag that does not exist, so the kernel itself would say EINVAL."""
-    getattr(ctypes.CDLL(None, use_errno=True), call)(*arguments)
-    return ctypes.get_errno() != errno.EINVAL

@@ -14,7 +14,7 @@ def remedy(monkeypatch):
 
     def explain(files, *, uid, in_container):
         monkeypatch.setattr(obstacles, "_read", lambda path: files.get(str(path), ""))
-        monkeypatch.setattr(obstacles, "_is_filtered", lambda *call: False)
+        monkeypatch.setattr(obstacles, "is_filtered", lambda *call: False)
         monkeypatch.setattr(obstacles, "in_container", lambda: in_container)
         monkeypatch.setattr(capabilities, "own_status", lambda _: capabilities.Capability.SETFCAP)
         monkeypatch.setattr(obstacles.os, "geteuid", lambda: uid)
