@@ -43,8 +43,9 @@ class LastCloses(Guide):
     def end_backlog(self) -> None:
         """Threads run freely again when the last has ended."""
         self._backlogs -= 1
-        for tracee in () if self._backlogs else self._tracer.tracees.values():
-            tracee.may_close_last = False
+        if not self._backlogs:
+            for tracee in self._tracer.tracees.values():
+                tracee.may_close_last = False
 
     def forked(self, parent: int, child: int) -> None:
         if self._backlogs and self._tracer.tracees[parent].is_followed():

@@ -67,7 +67,8 @@ class Explorer:
     def running(self, run: Run, is_seen: bool = False) -> Iterator[None]:
         """Give the fixture this value, and tell it of the test's ports."""
         self.run, self._reporter.listener = run, run.note
-        self._reporter.is_reported, hook = is_seen, threading.excepthook
+        self._reporter.is_reported = is_seen
+        hook = threading.excepthook
         if run.is_disturbed or not is_seen:
             threading.excepthook = run.note_thread_error
         try:
@@ -76,7 +77,8 @@ class Explorer:
         finally:
             run.stop_watching()
             self.run = self._reporter.listener = None
-            self._reporter.is_reported, threading.excepthook = True, hook
+            self._reporter.is_reported = True
+            threading.excepthook = hook
 
 
 class _Exploration:
