@@ -18,17 +18,17 @@ from fusetty.cli.common import Parser
 from fusetty.client.mount import mount
 from fusetty.client.popen import launcher_command
 from fusetty.errors import Error
+from fusetty.explore import plan
+from fusetty.explore.command import PORT, Command
+from fusetty.explore.progress import Progress
+from fusetty.explore.report import report
+from fusetty.explore.search import Result, search
 from fusetty.host import clock
 from fusetty.host.children import python_module
 from fusetty.model.adapters import ADAPTERS, IDEAL
 from fusetty.model.disturbances import KINDS
 from fusetty.model.text import printable, unknown
-from fusetty.testing.explore import plan
-from fusetty.testing.explore.command import PORT, Command
 from fusetty.testing.explore.options import Options
-from fusetty.testing.explore.progress import Progress
-from fusetty.testing.explore.report import report
-from fusetty.testing.explore.search import Result, search
 
 _FOUND, _COULD_NOT_EXPLORE = 1, 2
 _LAUNCHED = "--launched"

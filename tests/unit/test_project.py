@@ -12,7 +12,7 @@ PACKAGE = Path(fusetty.__file__).parent
 
 def test_the_package_has_few_names_at_its_top():
     assert (
-        len({module.name for module in pkgutil.iter_modules([str(PACKAGE)])} - {"__main__"}) <= 15
+        len({module.name for module in pkgutil.iter_modules([str(PACKAGE)])} - {"__main__"}) <= 16
     )
 
 

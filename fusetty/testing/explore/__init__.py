@@ -1,6 +1,5 @@
-"""Exploring: one clean run, and then one run for each way in which its wire could go wrong.
+"""The `explore` fixture: it runs a pytest item as the cases of `fusetty.explore`.
 
-The fixture and `fusetty explore` share tap, transcript, plan, patience, search and report.
 Only plugin.py is loaded in projects that do not use the fixture.
 """
 

@@ -4,10 +4,13 @@ import contextlib
 from collections.abc import Iterator
 
 from fusetty.errors import Error
+from fusetty.explore.patience import Patience
+from fusetty.explore.plan import Case
+from fusetty.explore.search import OUT_OF_STEP, Outcome, Problem, is_out_of_step
+from fusetty.explore.tap import Tap
+from fusetty.explore.transcript import sent_in
 from fusetty.testing.explore import errors, leftovers, stacks
 from fusetty.testing.explore.block import Block
-from fusetty.testing.explore.patience import Patience
-from fusetty.testing.explore.plan import Case
 from fusetty.testing.explore.run import (
     NOT_REACHED,
     QUIET,
@@ -16,9 +19,6 @@ from fusetty.testing.explore.run import (
     Run,
     Target,
 )
-from fusetty.testing.explore.search import OUT_OF_STEP, Outcome, Problem, is_out_of_step
-from fusetty.testing.explore.tap import Tap
-from fusetty.testing.explore.transcript import sent_in
 from fusetty.testing.explore.watchdog import Watchdog
 
 __tracebackhide__ = True

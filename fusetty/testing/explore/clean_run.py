@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from fusetty.client.port import Port
 from fusetty.errors import Error
+from fusetty.explore.tap import Tap
+from fusetty.explore.transcript import Span, Transcript, sent_in
 from fusetty.far_ends.replay.replay import Replay
 from fusetty.host import clock
 from fusetty.host.monotonic import monotonic
@@ -20,8 +22,6 @@ from fusetty.testing.explore.run import (
     Run,
     Target,
 )
-from fusetty.testing.explore.tap import Tap
-from fusetty.testing.explore.transcript import Span, Transcript, sent_in
 
 __tracebackhide__ = True
 

@@ -4,8 +4,8 @@ from types import FrameType
 
 import pytest
 
+from fusetty.explore.search import Outcome, Problem
 from fusetty.testing.explore import stacks
-from fusetty.testing.explore.search import Outcome, Problem
 
 _NONE_ADVICE = "If None is how the driver reports a failure, let the assertion accept it."
 _NAME_ADVICE = "An error in may_raise skips the rest of the block, so check its values inside it."

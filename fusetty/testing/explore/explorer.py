@@ -15,17 +15,18 @@ import pytest
 from _pytest.runner import CallInfo
 
 from fusetty.errors import Error
+from fusetty.explore import plan, report
+from fusetty.explore.plan import Case, Plan
+from fusetty.explore.progress import Progress
+from fusetty.explore.search import Finding, Outcome, Result, search
 from fusetty.far_ends import strictness
 from fusetty.far_ends.alarm import FarEndFailed
 from fusetty.host.clock import real_monotonic
 from fusetty.model.disturbances import KINDS
-from fusetty.testing.explore import PROPERTY, plan, report, stacks
+from fusetty.testing.explore import PROPERTY, stacks
 from fusetty.testing.explore.case_run import CaseRun
 from fusetty.testing.explore.clean_run import CleanRun
-from fusetty.testing.explore.plan import Case, Plan
-from fusetty.testing.explore.progress import Progress
 from fusetty.testing.explore.run import Baseline, Run
-from fusetty.testing.explore.search import Finding, Outcome, Result, search
 from fusetty.testing.reporter import Reporter
 
 _ENDS_THE_SESSION = (pytest.exit.Exception, KeyboardInterrupt, bdb.BdbQuit)

@@ -10,8 +10,8 @@ import threading
 from collections.abc import Collection
 from types import FrameType
 
+from fusetty.explore.search import Outcome, Problem
 from fusetty.testing.explore import stacks
-from fusetty.testing.explore.search import Outcome, Problem
 
 _DESCRIPTORS = "/proc/self/fd"
 

@@ -5,8 +5,8 @@ import os
 from fusetty.client.arguments import as_seconds
 from fusetty.client.port import Port
 from fusetty.errors import Error
+from fusetty.explore.plan import BUDGET, Names, choose_kinds, names
 from fusetty.model.text import quote
-from fusetty.testing.explore.plan import BUDGET, Names, choose_kinds, names
 
 __tracebackhide__ = True
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fusetty.errors import Error
+from fusetty.explore.search import Outcome, Problem
+from fusetty.explore.tap import Tap
 from fusetty.model.disturbances.conversation import Conversation, Exchange
 from fusetty.testing.explore import leftovers, stacks
 from fusetty.testing.explore.block import Block
 from fusetty.testing.explore.options import Options
-from fusetty.testing.explore.search import Outcome, Problem
-from fusetty.testing.explore.tap import Tap
 
 __tracebackhide__ = True
 

@@ -12,11 +12,11 @@ from types import FrameType
 from typing import Any
 
 from fusetty.client.streams import wait_for
+from fusetty.explore.patience import SPIN, Patience, Stuck
+from fusetty.explore.report import duration
+from fusetty.explore.search import Outcome, Problem
 from fusetty.far_ends.worker import Worker
 from fusetty.testing.explore import stacks
-from fusetty.testing.explore.patience import SPIN, Patience, Stuck
-from fusetty.testing.explore.report import duration
-from fusetty.testing.explore.search import Outcome, Problem
 from fusetty.testing.explore.tasks import Task
 
 _SIGNAL = signal.SIGRTMAX - 1

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from fusetty.explore.plan import Case, Plan
 from fusetty.model.disturbances.conversation import Exchange
-from fusetty.testing.explore.plan import Case, Plan
 from fusetty.traces.event import Event
 
 

@@ -7,15 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fusetty.errors import Error
+from fusetty.explore.patience import Patience, Stuck
+from fusetty.explore.plan import Plan, cases_in, choose_kinds, within_budget
+from fusetty.explore.report import report
+from fusetty.explore.search import Outcome, Problem, Result, is_out_of_step, search
+from fusetty.explore.transcript import Span, Transcript
 from fusetty.model.disturbances import KINDS, parse
 from fusetty.model.disturbances.conversation import Exchange
 from fusetty.model.disturbances.stale import can_be_told_apart
 from fusetty.testing.explore.options import Options
-from fusetty.testing.explore.patience import Patience, Stuck
-from fusetty.testing.explore.plan import Plan, cases_in, choose_kinds, within_budget
-from fusetty.testing.explore.report import report
-from fusetty.testing.explore.search import Outcome, Problem, Result, is_out_of_step, search
-from fusetty.testing.explore.transcript import Span, Transcript
 
 
 def events_of(*turns):

@@ -5,9 +5,9 @@ import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from fusetty.explore.plan import Case
+from fusetty.explore.search import Finding, Outcome, Problem, Result
 from fusetty.model.text import printable
-from fusetty.testing.explore.plan import Case
-from fusetty.testing.explore.search import Finding, Outcome, Problem, Result
 from fusetty.traces.dialogue import Line, lines_of
 from fusetty.traces.event import Event
 

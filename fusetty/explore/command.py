@@ -16,17 +16,17 @@ from typing import IO, Any
 from fusetty.client.mount import Mount
 from fusetty.client.port import Port
 from fusetty.errors import Error
+from fusetty.explore.patience import Patience, Stuck
+from fusetty.explore.plan import Case
+from fusetty.explore.rehearsed import RehearsedReplay
+from fusetty.explore.report import duration
+from fusetty.explore.search import OUT_OF_STEP, Outcome, Problem, is_out_of_step
+from fusetty.explore.tap import Tap
+from fusetty.explore.transcript import Span, Transcript
 from fusetty.far_ends.replay.replay import Replay
 from fusetty.host import clock, pidfd
 from fusetty.host.monotonic import monotonic
 from fusetty.model.disturbances.conversation import Conversation, Exchange
-from fusetty.testing.explore.patience import Patience, Stuck
-from fusetty.testing.explore.plan import Case
-from fusetty.testing.explore.rehearsed import RehearsedReplay
-from fusetty.testing.explore.report import duration
-from fusetty.testing.explore.search import OUT_OF_STEP, Outcome, Problem, is_out_of_step
-from fusetty.testing.explore.tap import Tap
-from fusetty.testing.explore.transcript import Span, Transcript
 
 PORT = "tty00"
 OUTPUT_LIMIT = 16 << 20  # bytes

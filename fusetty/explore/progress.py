@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TextIO
 
-from fusetty.testing.explore.report import count
-from fusetty.testing.explore.search import Result
+from fusetty.explore.report import count
+from fusetty.explore.search import Result
 
 _AT_FIRST = 3  # seconds of silence; a short search says nothing
 _ON_A_TERMINAL, _IN_A_LOG = 0.1, 15  # seconds between lines

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from fusetty.client.port import Port
 from fusetty.errors import Error
+from fusetty.explore.transcript import exchanges
 from fusetty.model.adapters import ADAPTERS, IDEAL
 from fusetty.model.disturbances.conversation import Exchange
 from fusetty.model.disturbances.disturbance import Disturbance
-from fusetty.testing.explore.transcript import exchanges
 from fusetty.traces.event import Event
 
 _LONGEST_FRAME = 12  # bits
