@@ -14,7 +14,7 @@ from fusetty.client.lender import share_rights
 from fusetty.client.port import Port
 from fusetty.client.servers import server_pid, start_server, stop_server
 from fusetty.errors import Error
-from fusetty.host import processes, sockets
+from fusetty.host import log, processes, sockets
 from fusetty.host.clock import is_simulated, true_rate
 from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.run.calls.syscalls import libc
@@ -33,6 +33,7 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
     """Send `front` a pidfd of the command and the listener, and later how it ended."""
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(sockets.remove_directory, os.getpid())
+        messages = log.StandardError()
         loop, codes, server, remark = Loop(), list[int](), None, ""
         clock = None
         if job.clock == "simulated" and not is_simulated():
@@ -71,6 +72,7 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
         let_go_of_files()
         with clock.running(command) if clock else contextlib.nullcontext():
             loop.run_until(lambda: codes)
+        messages.close()
         if job.terminal:
             loop.run_beside(partial(_wait_for_output, job.terminal))
         if codes[0] and server and processes.is_exiting(server.pid):
