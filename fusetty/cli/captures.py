@@ -1,9 +1,12 @@
 """What the commands that read a capture share."""
 
+import argparse
 import sys
+from typing import Any
 
 from fusetty.cli.common import Parser
 from fusetty.model.text import printable
+from fusetty.traces.file import Hints
 
 
 def add_hints(parser: Parser) -> None:
@@ -19,6 +22,17 @@ def add_hints(parser: Parser) -> None:
         help="how a log spells its bytes: hex, decimal, text or text+lf",
     )
     add("--raw", action="store_true", help="take the file's bytes as they are")
+
+
+def hints_of(given: argparse.Namespace) -> dict[str, Any]:
+    """Those of the options that the user gave, as keywords for Replay."""
+    return {name: value for name in Hints._fields if (value := getattr(given, name))}
+
+
+def as_flags(hints: dict[str, Any]) -> list[str]:
+    """The words that give these keywords again on a command line."""
+    flags = {f"--{name.replace('_', '-')}": value for name, value in hints.items()}
+    return [flag if value is True else f"{flag}={value}" for flag, value in flags.items()]
 
 
 def tell_summary(path: str, summary: str | None) -> None:

@@ -9,12 +9,12 @@ import sys
 from collections.abc import Iterator
 from typing import TextIO
 
-from fusetty.cli.captures import add_hints, tell_summary
+from fusetty.cli.captures import add_hints, as_flags, hints_of, tell_summary
 from fusetty.cli.common import PORT_HELP, Parser, find_port
 from fusetty.client.port import Trace
 from fusetty.errors import Error
 from fusetty.traces.dialogue import Dialogue, Line
-from fusetty.traces.file import Event, Header, Hints, load
+from fusetty.traces.file import Event, Header, load
 
 VCD_LIMIT = 2_000_000  # events; they are held in memory to be sorted
 
@@ -31,9 +31,9 @@ def main(arguments: list[str]) -> None:
     )
     parser.add_argument("--quiet", action="store_true", help="do not print the events")
     given = parser.parse_args(arguments)
-    hints = {name: value for name in Hints._fields if (value := getattr(given, name))}
+    hints = hints_of(given)
     if hints and not given.load:
-        parser.error(f"--{min(hints)} goes with --load")
+        parser.error(f"{as_flags(hints)[0].partition('=')[0]} goes with --load")
     files = [os.path.realpath(path) for path in (given.load, given.save, given.vcd) if path]
     if len(set(files)) < len(files):
         raise Error("one file is named twice, and would be overwritten; give each its own name")

@@ -18,7 +18,7 @@ from fusetty.model.config.options import PathLike
 from fusetty.model.framing import Framing
 from fusetty.model.text import quote
 from fusetty.traces.captures import debug_log, nmea, saleae, strace, umockdev
-from fusetty.traces.captures.transcript import Transcript
+from fusetty.traces.captures.log_events import LogEvents
 from fusetty.traces.event import LATEST_TIME
 from fusetty.traces.event import Event as Event
 from fusetty.traces.lines import Lines
@@ -119,11 +119,11 @@ def _read(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
     if nmea.recognises(lines.head) or nmea.recognises_packets(lines.start):
         hints.refuse_all_but("a GNSS receiver's log")
         return itertools.chain([_CAPTURE], nmea.events(lines))
-    transcript = _read_log(lines, hints)
-    return itertools.chain([_CAPTURE._replace(summary=transcript.summary)], transcript)
+    log = _read_log(lines, hints)
+    return itertools.chain([_CAPTURE._replace(summary=log.summary)], log)
 
 
-def _read_log(lines: Lines, hints: Hints) -> Transcript:
+def _read_log(lines: Lines, hints: Hints) -> LogEvents:
     is_strace = any(map(strace.recognises, lines.head))
     for line in lines.preview() if "\0" not in "".join(lines.head) else ():
         if is_strace or strace.recognises(line):

@@ -13,10 +13,10 @@ from typing import NamedTuple
 from fusetty.errors import Error
 from fusetty.model.text import quote, show_bytes, unknown
 from fusetty.traces.captures import log_line
+from fusetty.traces.captures.log_events import Entry, LogEvents, clean
 from fusetty.traces.captures.log_line import LogLine
 from fusetty.traces.captures.spellings import SPELLINGS, parse_choice
-from fusetty.traces.captures.timestamps import Timeline
-from fusetty.traces.captures.transcript import Entry, Transcript, clean
+from fusetty.traces.captures.timestamps import LogClock
 from fusetty.traces.spool import Spool
 
 _MOST_KINDS = 5000
@@ -73,7 +73,7 @@ def recognises(line: str) -> bool:
     return bool(reading.proves or reading.numbers > 1 or is_marked or _SOCAT.match(line))
 
 
-def read(lines: Iterable[str], rx: str | None, only: str | None, data: str | None) -> Transcript:
+def read(lines: Iterable[str], rx: str | None, only: str | None, data: str | None) -> LogEvents:
     """`rx` is the marker of what the program received, `only` a pattern, and `data` a spelling."""
     spelling, line_ends = parse_choice(data) if data is not None else (None, {})
     try:
@@ -88,14 +88,12 @@ def read(lines: Iterable[str], rx: str | None, only: str | None, data: str | Non
     if not only:
         _refuse_rivals(directions, survey.repeats)
     chosen = {kind.index: (directions[kind], _spelling(kind, kinds, spelling)) for kind in kinds}
-    return Transcript(
-        _entries(map(_Record._make, records), chosen, line_ends), lambda: survey.lines
-    )
+    return LogEvents(_entries(map(_Record._make, records), chosen, line_ends), lambda: survey.lines)
 
 
 class _Survey:
     def __init__(self, only: re.Pattern[str], is_text: bool) -> None:
-        self._only, self._is_text, self._timeline = only, is_text, Timeline()
+        self._only, self._is_text, self._clock = only, is_text, LogClock()
         self._kinds: dict[tuple[str, str, bool], _Kind] = {}
         self._previous: tuple[_Kind, bytes] | None = None
         self.repeats: set[frozenset[_Kind]] = set()  # pairs that have shown the same bytes
@@ -110,15 +108,15 @@ class _Survey:
             elif _SOCAT.match(parsed.head):
                 raise Error("socat has not shown the bytes in hex; run it with -x")
             if any(meanings.values()):
-                timeline = self._timeline
+                clock = self._clock
                 record = _Record(
-                    *(number, 1 + len(rows), timeline.now, timeline.is_coarse, 0, meanings),
+                    *(number, 1 + len(rows), clock.now, clock.is_coarse, 0, meanings),
                     *(parsed.stated_size(), parsed.is_cut_short()),
                 )
                 yield self._sort(record, parsed, "hex" if rows else reading and reading.proves)
 
     def _messages(self, lines: Iterable[str]) -> Iterator[tuple[int, LogLine, list[bytes]]]:
-        """Each is given while the timeline is at its time."""
+        """Each is given while the clock is at its time."""
         message: tuple[int, LogLine, list[bytes]] | None = None
         takes_rows, owed = False, 0
         for number, line in enumerate(map(clean, lines), 1):
@@ -139,7 +137,7 @@ class _Survey:
             else:
                 parsed = log_line.parse(line, self._is_text) if self._only.search(line) else None
             if parsed or " +" in line:  # some loggers give the time since their last line
-                self._timeline.read(parsed.head if parsed else line[:40])
+                self._clock.read(parsed.head if parsed else line[:40])
             message = (number, parsed, []) if parsed else None
             takes_rows = bool(parsed and (not parsed.reading or parsed.reading.numbers > 1))
             owed = (parsed.stated_size() or 0) if parsed and not parsed.reading else 0

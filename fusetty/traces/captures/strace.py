@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 from fusetty.errors import Error
 from fusetty.model.text import printable, unknown
+from fusetty.traces.captures.log_events import Entry, LogEvents, clean
 from fusetty.traces.captures.spellings import unescape
-from fusetty.traces.captures.timestamps import Timeline
-from fusetty.traces.captures.transcript import Entry, Transcript, clean
+from fusetty.traces.captures.timestamps import LogClock
 from fusetty.traces.spool import Spool
 
 _LINE = re.compile(
@@ -33,11 +33,11 @@ def recognises(line: str) -> bool:
     return bool(match and match["call"] and _CALL.match(match["call"]))
 
 
-def read(lines: Iterable[str], only: str | None) -> Transcript:
+def read(lines: Iterable[str], only: str | None) -> LogEvents:
     """`only` is the number or the path of the descriptor."""
     survey = _Survey()
     calls = Spool(survey.calls(lines))
-    return Transcript(_entries(calls, survey.choose(only)), lambda: survey.lines)
+    return LogEvents(_entries(calls, survey.choose(only)), lambda: survey.lines)
 
 
 class _Survey:
@@ -93,21 +93,21 @@ class _Survey:
 
     def _whole_calls(self, lines: Iterable[str]) -> Iterator[tuple[int, str, float, re.Match[str]]]:
         """A call that another thread interrupted is given where it ends."""
-        timeline, unfinished = Timeline(), dict[str, str]()
+        clock, unfinished = LogClock(), dict[str, str]()
         for number, line in enumerate(map(clean, lines), 1):
             self.lines += bool(line)
             if not (match := _LINE.match(line)):
                 continue
             pid, stamp = match["pid"] or match["first_pid"] or "", match["time"] or ""
             is_relative = re.match(r"\d{1,6}\.", stamp)  # from strace -r
-            timeline.read(f"+{stamp}" if is_relative else stamp)
+            clock.read(f"+{stamp}" if is_relative else stamp)
             text = match["call"] or unfinished.pop(pid, "") + match["resumed"]
             if text.endswith(_UNFINISHED):
                 unfinished[pid] = text.removesuffix(_UNFINISHED)
             elif call := _CALL.match(text):
                 has_waited = match["call"] and _DIRECTIONS.get(call["name"]) == "rx"
                 duration = _DURATION.search(call["notes"]) if has_waited else None
-                yield number, pid, timeline.now + (float(duration[1]) if duration else 0), call
+                yield number, pid, clock.now + (float(duration[1]) if duration else 0), call
 
 
 def _path(name: bytes) -> str:

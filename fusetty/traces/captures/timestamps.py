@@ -24,7 +24,7 @@ _COUNTS = [  # each with the seconds in its unit
 ]
 
 
-class Timeline:
+class LogClock:
     """`now` is seconds since the first timestamp. It never runs backwards."""
 
     def __init__(self) -> None:

@@ -21,7 +21,7 @@ class Entry(NamedTuple):
     is_coarse: bool = False  # its time is in whole seconds
 
 
-class Transcript:
+class LogEvents:
     """Reads all the entries at once. `count_lines` is then asked how many lines the log had."""
 
     def __init__(self, entries: Iterable[Entry], count_lines: Callable[[], int]) -> None:
