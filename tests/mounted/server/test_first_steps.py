@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from fusetty.cli.doctor import kernel_notes
-from tests.mounted.tools import output, read_through
+from tests.mounted.tools import output, read_through, run
 
 ROOT = Path(__file__).parents[3]
 
@@ -26,7 +26,7 @@ def clone(tmp_path_factory):
         output(sys.executable, "-m", "venv", "--without-pip", root / name)
     (packages,) = root.glob(".venv/lib/*/site-packages")
     (packages / "installed.pth").write_text(f"{root}\n{sysconfig.get_path('purelib')}\n")
-    stamp = "import mount; (mount.VENV / 'installed-base').write_text(mount.fingerprint())"
+    stamp = "import mount; (mount.ROOT / '.venv/installed-base').write_text(mount.fingerprint())"
     output(sys.executable, "-c", stamp, cwd=root)
     return root
 
@@ -65,3 +65,21 @@ def test_status_watches(clone, shared, spawn):
 def test_doctor_says_what_an_old_kernel_does(version, count):
     notes = kernel_notes(version)
     assert len(notes) == count and any("any close" in note for note in notes) == (count == 2)
+
+
+@pytest.mark.parametrize(
+    ("printed", "advice"),
+    [
+        ("ERROR: Could not install packages: [Errno 28] No space left on device", "disk is full"),
+        ("E: Could not get lock /var/lib/dpkg/lock-frontend.", "using apt"),
+        ("Temporary failure in name resolution\nERROR: No matching distribution", "network"),
+        ("fatal error: Python.h: No such file or directory", "python3-dev"),
+        ("something new", "output is above"),
+    ],
+)
+def test_a_failed_installation_shows_its_output_and_the_remedy(printed, advice):
+    script = "import mount, sys; mount._run('sh', '-c', 'echo \"$0\"; exit 1', sys.argv[1])"
+    done = run(sys.executable, "-c", script, printed, cwd=ROOT)
+    *shown, remedy = done.stderr.splitlines()
+    assert done.returncode and not done.stdout and advice in remedy
+    assert shown[-1].strip() == printed.splitlines()[-1]
