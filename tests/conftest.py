@@ -1,6 +1,7 @@
 import os
 import signal
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -13,7 +14,15 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# A shell's `&` starts us with these ignored, and the programs under test would inherit that.
-for number, usual in (signal.SIGINT, signal.default_int_handler), (signal.SIGQUIT, signal.SIG_DFL):
-    if signal.getsignal(number) == signal.SIG_IGN:
-        signal.signal(number, usual)
+
+@pytest.fixture(scope="session", autouse=True)
+def _nothing_is_inherited():
+    """`nohup` and a shell's `&` start us with signals ignored, and our children would be too."""
+    # Python itself ignores SIGPIPE and SIGXFSZ, and restores them for its children.
+    for number in signal.valid_signals() - {signal.SIGPIPE, signal.SIGXFSZ}:
+        if signal.getsignal(number) == signal.SIG_IGN:
+            # A handler, unlike SIG_IGN, ends at exec. So nohup still protects this process.
+            is_interrupt = number == signal.SIGINT
+            signal.signal(number, signal.default_int_handler if is_interrupt else lambda *_: None)
+    signal.pthread_sigmask(signal.SIG_SETMASK, [])
+    os.umask(0o022)
