@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import pytest
 
@@ -16,6 +17,32 @@ def fusetty_mount() -> Iterator[fusetty.Mount]:
     """The mount that the other fixtures add their ports to. Each xdist worker has its own."""
     with fusetty.mount() as mount:
         yield mount
+
+
+@pytest.fixture
+def add_port(fusetty_mount: fusetty.Mount) -> Iterator[Callable[..., fusetty.Port]]:
+    """Mount.add_port, for ports that are removed when the test ends."""
+    ports = []
+
+    def add(*arguments: Any, **options: Any) -> fusetty.Port:
+        ports.append(fusetty_mount.add_port(*arguments, **options))
+        return ports[-1]
+
+    yield add
+    _remove(fusetty_mount, *ports)
+
+
+@pytest.fixture
+def add_cable(fusetty_mount: fusetty.Mount) -> Iterator[Callable[..., tuple[fusetty.Port, ...]]]:
+    """Mount.add_cable, for ports that are removed when the test ends."""
+    ports: list[fusetty.Port] = []
+
+    def add(*arguments: Any, **options: Any) -> tuple[fusetty.Port, ...]:
+        ports.extend(added := fusetty_mount.add_cable(*arguments, **options))
+        return added
+
+    yield add
+    _remove(fusetty_mount, *ports)
 
 
 @pytest.fixture
