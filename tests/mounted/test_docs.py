@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import fusetty
 from fusetty.model.config.read import read_text
 from tests.mounted.tools import output
 
@@ -16,6 +17,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 _FILE = re.compile(r"# (\w+\.py)\n")  # the first line of a block that a reader saves
+_DEVICE = re.compile(r"# \S*device\S*\.toml\n")  # and of a responder file
 
 
 def is_walkthrough(text):
@@ -64,8 +66,19 @@ def test_a_reader_who_saves_the_files_sees_what_is_shown(pytester, page):
 
 
 @pytest.mark.parametrize("text", blocks("toml"))
-def test_config_examples(text):
-    assert read_text(text) != read_text("")
+def test_config_and_responder_examples(request, tmp_path, text):
+    if request.node.callspec.id.startswith("responder-files") or _DEVICE.match(text):
+        (tmp_path / "device.toml").write_text(text)
+        with fusetty.Responder.load(
+            request.getfixturevalue("serial_port"), tmp_path / "device.toml"
+        ):
+            pass
+    else:
+        assert read_text(text) != read_text("")
+
+
+def test_the_readmes_example_is_the_one_that_its_first_command_runs():
+    assert (ROOT / "docs/example/test_sensor.py").read_text() in (ROOT / "README.md").read_text()
 
 
 @pytest.mark.parametrize("session", blocks("console"))
