@@ -17,13 +17,28 @@ import pytest
 
 from fusetty.client.observers import observers
 from fusetty.testing.explore.plugin import Exploring, add_option, explore
-from fusetty.testing.fixtures import fusetty_mount, pty_pair, serial_pair, serial_port
-from fusetty.testing.marker import CLOCKS, OPTIONS, SHAPED, check_clock
+from fusetty.testing.fixtures import (
+    add_cable,
+    add_port,
+    fusetty_mount,
+    pty_pair,
+    serial_pair,
+    serial_port,
+)
+from fusetty.testing.marker import CLOCKS, OPTIONS, check_clock
 from fusetty.testing.reporter import Reporter
 
 # pytest finds the fixtures here.
-__all__ = ["explore", "fusetty_mount", "pty_pair", "serial_pair", "serial_port"]
-_YIELDING = {*SHAPED, "pty_pair", "explore"}  # names that another plugin may have too
+__all__ = [
+    "add_cable",
+    "add_port",
+    "explore",
+    "fusetty_mount",
+    "pty_pair",
+    "serial_pair",
+    "serial_port",
+]
+_YIELDING = set(__all__) - {"fusetty_mount"}  # names that another plugin may have too
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

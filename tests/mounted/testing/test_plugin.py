@@ -7,7 +7,8 @@ pytestmark = pytest.mark.timeout(120)
 
 def run(pytester, source, *options):
     pytester.makepyfile(source)
-    return pytester.runpytest_subprocess("-p", "no:hypothesispytest", *options, timeout=100)
+    others = ("-p", "no:hypothesispytest", "-p", "no:asyncio", "-p", "no:anyio")
+    return pytester.runpytest_subprocess(*others, *options, timeout=100)
 
 
 def failures(result):
