@@ -3,6 +3,7 @@
 python -m tests.guest                        the tests marked `guest`, and those in tests/guest
 python -m tests.guest PATH -k NAME           any tests: other arguments go to pytest
 python -m tests.guest --sh 'ls -l /dev/tty*'
+python -m tests.guest --arch arm64           the tests in ON_ARM, on an ARM machine
 """
 
 import argparse
@@ -16,14 +17,16 @@ from pathlib import Path
 from tests.guest import machine
 from tests.guest.debian import KERNELS
 
+ON_ARM = ("tests/mounted/server/test_character_devices.py",)
 
-def pytest_command(arguments):
+
+def pytest_command(arguments, architecture):
     """Collecting here first spares the slow guest the other files, and compiles these for it."""
-    pytest = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", "-p", "no:xdist"]
+    pytest = ["-m", "pytest", "-p", "no:cacheprovider", "-p", "no:xdist"]
     if not any(Path(word.partition("::")[0]).exists() for word in arguments):
-        arguments = ["-m", "guest", *arguments]
+        arguments = [*(ON_ARM if architecture == "arm64" else ["-m", "guest"]), *arguments]
     listing = subprocess.run(
-        [*pytest, *arguments, "--collect-only", "--verbosity=-2"],
+        [sys.executable, *pytest, *arguments, "--collect-only", "--verbosity=-2"],
         env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},
         stdout=subprocess.PIPE,
         text=True,
@@ -32,7 +35,7 @@ def pytest_command(arguments):
         sys.exit(f"{listing.stdout}guest: pytest could not collect the tests")
     files = re.findall(r"(?m)^(.+\.py): \d+$", listing.stdout)
     paths = ["-o", f"testpaths={shlex.join(files)}"]  # for when the arguments name none
-    return [*pytest, "-q", "--timeout=300", *paths, *arguments]
+    return [machine.python(architecture), *pytest, "-q", "--timeout=300", *paths, *arguments]
 
 
 parser = argparse.ArgumentParser(
@@ -42,6 +45,7 @@ parser = argparse.ArgumentParser(
     allow_abbrev=False,
 )
 parser.add_argument("--sh", metavar="SCRIPT", help="run this in bash, and not pytest")
+parser.add_argument("--arch", choices=("amd64", "arm64"), default="amd64", help="its processor")
 parser.add_argument("--root", action="store_true", help="be root there")
 parser.add_argument(
     "--kernel", default="default", help="boot the 'newest' of Debian's kernels, or a .deb file's"
@@ -52,7 +56,8 @@ if given.sh and rest:
     parser.error("--sh takes one script, in quotes")
 sys.exit(
     machine.run(
-        ["bash", "-c", given.sh] if given.sh else pytest_command(rest),
+        ["bash", "-c", given.sh] if given.sh else pytest_command(rest, given.arch),
+        architecture=given.arch,
         as_root=given.root,
         seconds=given.seconds,
         kernel=given.kernel if given.kernel in KERNELS else Path(given.kernel).resolve(),
