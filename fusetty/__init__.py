@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fusetty.far_ends.attach.attach import Attach
     from fusetty.far_ends.modem.modem import Modem
     from fusetty.far_ends.replay.replay import Replay
-    from fusetty.far_ends.replies import Delayed, Steps
+    from fusetty.far_ends.replies import Delayed, OneOf, Steps
     from fusetty.far_ends.responder import Responder
     from fusetty.far_ends.rfc2217.server import Rfc2217Server
 
@@ -28,6 +28,7 @@ __all__ = [
     "Error",
     "Modem",
     "Mount",
+    "OneOf",
     "Port",
     "Pty",
     "Replay",
@@ -45,7 +46,7 @@ _HOMES = {
     "Port": "client.port",
     "Trace": "client.streams",
     "Attach": "far_ends.attach.attach",
-    **dict.fromkeys(("Delayed", "Steps"), "far_ends.replies"),
+    **dict.fromkeys(("Delayed", "OneOf", "Steps"), "far_ends.replies"),
     "Modem": "far_ends.modem.modem",
     "Replay": "far_ends.replay.replay",
     "Responder": "far_ends.responder",

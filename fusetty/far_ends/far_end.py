@@ -20,7 +20,8 @@ from fusetty.far_ends.connection import Connection
 from fusetty.far_ends.outbox import Outbox
 from fusetty.far_ends.periodic import Periodic
 from fusetty.far_ends.program import Program
-from fusetty.far_ends.replies import Delayed, Item, Steps, check_reply, items_of, line_change
+from fusetty.far_ends.replies import Delayed, Item, OneOf, Steps, check_reply, items_of, line_change
+from fusetty.far_ends.surprises import Surprises
 from fusetty.far_ends.worker import Worker
 from fusetty.host.monotonic import monotonic
 from fusetty.model import abi
@@ -40,6 +41,9 @@ _GONE = (errno.EIO, errno.ENOTCONN, errno.ECONNABORTED)
 class FarEnd(Worker):
     """The on_ methods run one at a time, in the order in which things happened on the wire."""
 
+    _frames_end_by_silence = False  # if so, a pause cuts a message in two for the program as well
+    _answers_in_turn = False  # if so, a request that is repeated may get the next reply
+
     def __init__(
         self,
         port: Port,
@@ -53,11 +57,15 @@ class FarEnd(Worker):
         self._own_format = as_format(format)
         self._keeps_damaged = as_flag(keep_damaged, "keep_damaged")
         self._own_strictness = None if strict is None else as_flag(strict, "strict")
-        self._outbox = Outbox()
+        self._outbox = Outbox(lambda items: self._surprises.settle(items))
+        self._surprises: Surprises = Surprises(
+            self._queue, self.call_later, self._outbox.on_arrival
+        )
         self._after_block: Callable[[BaseException | None], object] = lambda raised: None
         self._periodic_sends: list[Periodic] = []
         self._timers: list[tuple[float, int, Callable[[], object]]] = []
         self._tickets, self._timers_lock = itertools.count(), threading.Lock()
+        announce("made", self)
 
     def __setattr__(self, name: str, value: object) -> None:
         if (meant := assignable_meant(name)) and type(self).__module__.startswith("fusetty."):
@@ -100,9 +108,9 @@ class FarEnd(Worker):
     def on_close(self) -> None:
         """The port's last close has sent what was left, or it was hung up."""
 
-    def send(self, data: bytes | Delayed | Steps) -> None:
+    def send(self, data: bytes | Delayed | Steps | OneOf) -> None:
         """Queue bytes for the program. Like the next four methods, any thread may call it."""
-        self._queue(*items_of(data, "what a far end sends"))
+        self._say(items_of(data, "what a far end sends"))
 
     def set_line(self, name: str, level: bool | None) -> None:
         """Drive "dcd", "dsr", "cts" or "ri", once what was sent before has arrived."""
@@ -120,7 +128,7 @@ class FarEnd(Worker):
             heapq.heappush(self._timers, (when, next(self._tickets), function))
         self._wake()
 
-    def every(self, seconds: float, data: bytes | Steps | Callable[[], Any]) -> Periodic:
+    def every(self, seconds: float, data: bytes | Steps | OneOf | Callable[[], Any]) -> Periodic:
         """Send this, or what this function returns, once in each period of so many seconds.
 
         It goes on until the block ends, or `stop()` is called on the handle that is returned.
@@ -129,7 +137,7 @@ class FarEnd(Worker):
         check_reply(data, what)
         periodic = Periodic(
             period,
-            lambda: self._queue(*items_of(data, what)),
+            lambda: self._say(items_of(data, what)),
             self.call_later,
             self._outbox.on_arrival,
         )
@@ -145,8 +153,33 @@ class FarEnd(Worker):
         with self._unless_gone():
             self._connection.at_once({"discard": True})
 
+    def _forgotten(self) -> Error | None:
+        """The error for a test that has ended, if its program used the port and this never ran."""
+        if self._was_entered:
+            return None
+        try:
+            status = self.port.status()
+        except (Error, OSError):  # the test has removed the port
+            return None
+        is_set_up = "echo" not in status["settings"]["flags"]  # this outlasts the close
+        was_used = status["open"] or status["counters"].get("tx") or is_set_up
+        return self._never_entered() if was_used else None
+
+    def _turns_given(self) -> list[int]:
+        """How often each list of replies has been asked."""
+        return []
+
+    def _set_turns(self, given: list[int] | None, most: list[int] | None) -> None:
+        """Set those counts, and the turn that each list repeats instead of going on."""
+
+    def _say(self, items: list[Item]) -> None:
+        if self._outbox.is_in_step():  # then it is a part of a reply
+            self._queue(*items)
+        else:
+            self._surprises.say(items)
+
     def _queue(self, *items: Item) -> None:
-        self._outbox.items.extend(items)
+        self._outbox.add(list(items))
         if threading.current_thread() is not self._thread:
             self._wake()
 

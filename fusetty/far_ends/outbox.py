@@ -1,11 +1,12 @@
 """What a far end has yet to tell the server, in order."""
 
 import itertools
+import threading
 from collections import deque
 from collections.abc import Callable
 
 from fusetty.far_ends.connection import Connection
-from fusetty.far_ends.replies import CHUNK, Item
+from fusetty.far_ends.replies import CHUNK, Choice, Item
 
 __tracebackhide__ = True
 
@@ -13,13 +14,24 @@ _FIRST_MARK = 2**31  # lower ids are for the far ends' own use
 
 
 class Outbox:
-    """Any thread may add to `items`. The rest is for the far end's own thread."""
+    """Any thread may `add`. The rest is for the far end's own thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, settle: Callable[[list[Item]], list[Item]]) -> None:
+        self._settle = settle
         self.items: deque[Item] = deque()
         self._marks = itertools.count(_FIRST_MARK)
         self._on_marks: dict[int, Callable[[], object]] = {}
         self._held_until: int | None = None  # the mark of a function among the items
+        self._step_thread: int | None = None  # while that function runs
+        self._from_step: list[Item] = []
+
+    def add(self, items: list[Item]) -> None:
+        """Queue them last. What a step adds takes the place of that step instead."""
+        (self._from_step if self.is_in_step() else self.items).extend(self._settle(items))
+
+    def is_in_step(self) -> bool:
+        """Whether the caller is a function among the items."""
+        return self._step_thread == threading.get_ident()
 
     def has_more(self) -> bool:
         """Whether something could be written now."""
@@ -27,7 +39,7 @@ class Outbox:
 
     def on_arrival(self, function: Callable[[], object]) -> None:
         """Call it once all that is queued has arrived. Nothing is held back meanwhile."""
-        self.items.append({"mark": self._mark_for(function)})
+        self.add([{"mark": self._mark_for(function)}])
 
     def fill(self, connection: Connection) -> None:
         """Give the connection as many commands as it should hold."""
@@ -38,18 +50,22 @@ class Outbox:
             elif callable(item):
                 self._held_until = self._mark_for(item)
                 item = {"mark": self._held_until}
+            assert not isinstance(item, Choice)
             connection.queue(item)
 
     def reach(self, mark: int) -> None:
         """The server has come to this mark."""
-        if mark == self._held_until:
+        function = self._on_marks.pop(mark, None)
+        if function and mark == self._held_until:
             self._held_until = None
-        if (function := self._on_marks.pop(mark, None)) and isinstance(items := function(), list):
-            self.items.extendleft(reversed(items))
+            self._run_step(function)
+        elif function:
+            function()
 
     def discard(self) -> None:
         """Forget the items. Whoever waits for their arrival is still called."""
         self.items.clear()
+        self._from_step.clear()
         if self._held_until is not None:
             del self._on_marks[self._held_until]
         self._held_until = None
@@ -59,6 +75,15 @@ class Outbox:
         """A new connection will not report those of the last."""
         self._on_marks.clear()
         self._held_until = None
+
+    def _run_step(self, function: Callable[[], object]) -> None:
+        self._step_thread, self._from_step = threading.get_ident(), []
+        try:
+            if isinstance(items := function(), list):
+                self.add(items)
+        finally:
+            self._step_thread = None
+        self.items.extendleft(reversed(self._from_step))
 
     def _mark_for(self, function: Callable[[], object]) -> int:
         mark = next(self._marks)

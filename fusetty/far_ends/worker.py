@@ -15,7 +15,7 @@ class Worker:
     def __init__(self) -> None:
         self._thread: threading.Thread | None = None
         self._failure: BaseException | None = None
-        self._stopping = False
+        self._was_entered = self._stopping = False
         self._leaving = False  # the block is ending,
         self._hurried = False  # and by ^C or the like
         self._ended = threading.Event()
@@ -26,6 +26,7 @@ class Worker:
     def __enter__(self) -> Self:
         if self._wakeup is not None:
             raise Error(f"this {type(self).__name__} is running already; use one 'with' for it")
+        self._was_entered = True
         self._open()
         self._stopping = self._leaving = self._hurried = False
         self._wakeup = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_NONBLOCK)
@@ -47,6 +48,18 @@ class Worker:
             self._wakeup = None
         if (failure := self._take_failure()) and failure not in exception:
             raise failure
+
+    def _require_entered(self) -> None:
+        """Call it before giving a result, which would be empty if the `with` was forgotten."""
+        if not self._was_entered:
+            raise self._never_entered()
+
+    def _never_entered(self) -> Error:
+        name = type(self).__name__
+        return Error(
+            f"this {name} was never started, so it has heard and sent nothing; "
+            f"use it in a 'with' block, as in 'with {name}(...) as device:'"
+        )
 
     def _take_failure(self) -> BaseException | None:
         failure = self._failure

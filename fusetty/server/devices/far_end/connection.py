@@ -6,6 +6,7 @@ dtr, rts, break     value
 open, settings      format, settings
 close, unplug, plug
 mismatch            as in a trace, and direction: data has crossed, and the formats disagree
+order               value: what was written to .order
 silence, mark, drained
 
 These commands act at once; script.py has those that wait their turn.
@@ -14,6 +15,7 @@ These commands act at once; script.py has those that wait their turn.
 {"silence": seconds} report each gap as long as this
 {"format": text}     the far end's format, until this closes
 {"patient": true}    send no faster than the program reads
+{"orders": true}     pass on what is written to .order
 {"now": true, ...}   a change of a line, ahead of the script
 {"hangup": true}     hang the program's terminal up
 {"discard": true}    forget the script, and what of it has not begun to leave
@@ -62,6 +64,7 @@ class Connection(Handle):
         self.source = _Events()
         self.source.on_read = on_load
         self.script = Script(clock, side, lambda id: self.tell("mark", id=id), self.source.changed)
+        self.takes_orders = False
         self._unfinished = b""
         self._mismatches = Mismatches()
         self._drains: deque[tuple[object, Condition]] = deque()
@@ -148,6 +151,8 @@ class Connection(Handle):
             self._side.borrow_format(self.script, Framing.parse_or_auto(str(command["format"])))
         elif "patient" in command:
             self.script.is_patient = bool(command["patient"])
+        elif "orders" in command:
+            self.takes_orders = bool(command["orders"])
         elif command.get("now"):
             self._side.action_for(command)()
         elif "hangup" in command:

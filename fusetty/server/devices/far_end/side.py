@@ -6,7 +6,7 @@ import sys
 from fusetty.engine.calls import Call, Opening
 from fusetty.engine.trace_source import Event as TraceEvent
 from fusetty.engine.waits import Condition
-from fusetty.errors import refusal
+from fusetty.errors import Error, refusal
 from fusetty.model.framing import Framing, LineError
 from fusetty.model.stty.show import describe_briefly, line_format
 from fusetty.server.devices.far_end.connection import Connection
@@ -53,6 +53,15 @@ class FarSide:
             self.wire.keep(data)
         for connection in self.connections:
             connection.hear(time, end, data, error)
+
+    def order(self, text: str) -> None:
+        """Pass a user's order, such as to ring, to the far ends that take orders."""
+        takers = [connection for connection in self.connections if connection.takes_orders]
+        if not takers:
+            raise Error("no modem is running on this port; start one with fusetty modem PORT")
+        self.sync()
+        for connection in takers:
+            connection.tell("order", value=text.strip())
 
     # What connections ask
 

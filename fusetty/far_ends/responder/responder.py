@@ -1,7 +1,8 @@
 """A scripted device."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from fusetty.client.arguments import as_bytes, as_pattern, as_seconds
@@ -10,8 +11,9 @@ from fusetty.client.search import Sought, Stream
 from fusetty.errors import Error
 from fusetty.far_ends.callbacks import check_function
 from fusetty.far_ends.far_end import FarEnd
-from fusetty.far_ends.frames import FrameLength, next_cut
-from fusetty.far_ends.replies import Reply, Turns, check_reply, items_of
+from fusetty.far_ends.replies import Item, Reply, Turns, check_reply, items_of
+from fusetty.far_ends.responder.frames import FrameLength, next_cut
+from fusetty.far_ends.responder.heard import Heard
 from fusetty.model.text import quote, show_bytes
 from fusetty.traces.file import Event
 
@@ -29,6 +31,9 @@ class Responder(FarEnd):
     says, or after `silence` seconds, and must match whole; with none of those, it may match
     anywhere. A reply is bytes, None, a Delayed, Steps, a function of the match that returns one of
     those, or a list of them to give in turn. `greeting` is sent when a program has set the port up.
+
+    Only exploring uses the rest. The device may send any of `unsolicited` unasked. `reboot` is what
+    it does when it restarts: its banner, or Steps or a function that also forgets its state.
     """
 
     def __init__(
@@ -44,6 +49,8 @@ class Responder(FarEnd):
         greeting: Reply | Callable[[], Any] = None,
         keep_damaged: bool = False,
         strict: bool | None = None,
+        unsolicited: Sequence[Reply | Callable[[], Any]] = (),
+        reboot: Reply | Callable[[], Any] = None,
     ) -> None:
         super().__init__(port, format=format, keep_damaged=keep_damaged, strict=strict)
         if frame is not None:
@@ -51,10 +58,12 @@ class Responder(FarEnd):
             if terminator is not None:
                 raise Error("frame and terminator both say where a request ends; leave one out")
         check_reply(greeting, "greeting")
+        self._declare(unsolicited, reboot)
         self._frame_length, self._greeting_reply = frame, greeting
         self._terminator = None if terminator is None else as_bytes(terminator, "terminator")
         self._silence = None if silence is None else as_seconds(silence, "silence", 1e-6, 3600)
         self._framed = (terminator, silence, frame) != (None, None, None)
+        self._frames_end_by_silence = self._framed and (terminator, frame) == (None, None)
         if self._terminator == b"":
             raise Error("terminator is empty; use bytes such as b'\\r', or leave it out")
         if default is not None and not self._framed:
@@ -70,13 +79,15 @@ class Responder(FarEnd):
             for request, reply in (replies or {}).items()
         ]
         self._default_turns = Turns(default, "default")
+        self._all_turns = [*self._turns, self._default_turns]
+        self._answers_in_turn |= any(turns.are_several() for turns in self._all_turns)
         self._uncut_input, self._skipped_noise = Stream(), bytearray()
         # Each has two names, because a subclass may have its own use for the public one.
-        self._matched: list[bytes] = []
-        self._unmatched: list[bytes] = []
-        self.requests = self._matched
+        self._matched = Heard(self._require_entered)
+        self._unmatched = Heard(self._require_entered)
+        self.requests: list[bytes] = self._matched
         if self._framed:
-            self.unmatched = self._unmatched
+            self.unmatched: list[bytes] = self._unmatched
 
     def on_data(self, data: bytes) -> None:
         """The program has sent these bytes."""
@@ -104,7 +115,46 @@ class Responder(FarEnd):
                 index, match = found
                 self._pass_over(match.string[: match.start()])
                 self._matched.append(match[0])
-                self._queue(*self._turns[index].next(match))
+                self._answer(self._turns[index], match)
+
+    def _answer(self, turns: Turns, match: re.Match[bytes]) -> None:
+        self._surprises.answer(match[0], partial(turns.next, match))
+
+    def _turns_given(self) -> list[int]:
+        return [turns.given for turns in self._all_turns]
+
+    def _set_turns(self, given: list[int] | None, most: list[int] | None) -> None:
+        for index, turns in enumerate(self._all_turns):
+            turns.given = turns.given if given is None else given[index]
+            turns.last = None if most is None else most[index]
+
+    def _declare(self, unsolicited: Any, reboot: Any) -> None:
+        if not isinstance(unsolicited, list | tuple):
+            raise Error(f"unsolicited is {quote(unsolicited)}; use a list of messages")
+        for message in unsolicited:
+            check_reply(message, "an unsolicited message")
+        if isinstance(reboot, bool):
+            raise Error("reboot is what the device says as it restarts; use bytes, or b'' if none")
+        check_reply(reboot, "reboot")
+        self._surprises.unsolicited = list(unsolicited)
+        self._surprises.reboot = None if reboot is None else partial(self._restart, reboot)
+        self._is_booting = False
+
+    def _restart(self, reboot: Reply) -> list[Item]:
+        """Forget what was under way. It listens again as the last of its banner begins."""
+        self._outbox.discard()
+        self._uncut_input.take(len(self._uncut_input.data))
+        self._skipped_noise.clear()
+        self._is_booting = True
+        items = self._surprises.settle(items_of(reboot, "reboot"))
+        banner = len(items)
+        while banner and isinstance(items[banner - 1], bytes):
+            banner -= 1
+        listen = partial(setattr, self, "_is_booting", False)
+        if not banner:
+            listen()
+            return items
+        return [*items[:banner], listen, *items[banner:]]
 
     def _pass_over(self, data: bytes) -> None:
         """With nothing to end a request, only a strict far end minds what lies between matches."""
@@ -131,15 +181,18 @@ class Responder(FarEnd):
 
     def _open(self) -> None:
         super()._open()
+        self._is_booting = False
         self._unmatched_before = len(self._unmatched)  # in earlier blocks
         if self._silence:
             self._connection.at_once({"silence": self._silence})
 
     def _on_ready(self) -> None:
-        self._queue(*items_of(self._greeting_reply, "greeting"))
+        self._say(items_of(self._greeting_reply, "greeting"))
         super()._on_ready()
 
     def _on_event(self, event: Event) -> None:
+        if self._is_booting and event["event"] == "data":
+            return
         super()._on_event(event)
         if event["event"] == "silence" and self._silence:
             self._on_silence()
@@ -158,11 +211,11 @@ class Responder(FarEnd):
         for sought, turns in zip(self._sought, self._turns, strict=True):
             if match := sought.pattern.fullmatch(request):
                 self._matched.append(request)
-                self._queue(*turns.next(match))
+                self._answer(turns, match)
                 return
         self._unmatched.append(request)
         if match := _ANYTHING.fullmatch(request):
-            self._queue(*self._default_turns.next(match))
+            self._answer(self._default_turns, match)
 
     def _complaints(self) -> list[str]:
         unmatched = self._unanswered()[self._unmatched_before :]
@@ -178,4 +231,4 @@ class Responder(FarEnd):
     def _unanswered(self) -> list[bytes]:
         """For the report of a failed test: the unmatched requests, and input that is no request."""
         rest = bytes(self._skipped_noise + self._uncut_input.data)
-        return self._unmatched + ([rest] if rest and self._expects_requests() else [])
+        return list.copy(self._unmatched) + ([rest] if rest and self._expects_requests() else [])
