@@ -31,6 +31,7 @@ class Controlled:
             "trace": StreamNode(self.trace, 0o400, per_open=True),
             ".history": StreamNode(self.trace.history, 0o400, per_open=True),
             ".far-end": StreamNode(far_side, 0o600, per_open=True),
+            ".order": ControlFile(write=far_side.order),
         }
 
     def status(self) -> dict[str, object]:
