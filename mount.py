@@ -163,7 +163,8 @@ def prepare(extra: str = "", packages: Iterable[str] = ()) -> Path:
                 _run(sys.executable, "-m", "venv", venv)
             project = ROOT if os.access(ROOT, os.W_OK) else _linked_project(venv)
             target = f"{project}[{extra}]" if extra else project
-            _run(python, "-m", "pip", "install", "--disable-pip-version-check", "-e", target)
+            quietly = ["--disable-pip-version-check", "--progress-bar=off"]
+            _run(python, "-m", "pip", "install", *quietly, "-e", target)
             for name in (extra or "base", "base"):
                 (venv / f"installed-{name}").write_text(fingerprint())
     return python
