@@ -1,7 +1,10 @@
 """A Hayes modem at the far end of a port. hayes/ has its logic."""
 
 import contextlib
-from collections.abc import Mapping
+import json
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 from fusetty.client.arguments import as_bytes
 from fusetty.client.port import Port
@@ -59,6 +62,10 @@ class Modem(Responder):
         """The other party hangs up, or the line is cut."""
         self.call_later(0, self._call.lose_carrier)
 
+    def set_signal(self, strength: int) -> None:
+        """Answer AT+CSQ from now on, as a cellular modem does: 0 to 31, or 99 for no signal."""
+        self._interpreter.signal = as_strength(strength)
+
     def on_data(self, data: bytes) -> None:
         """The program has sent these bytes. Call it from an override, or the modem is deaf."""
         self._interpreter.receive(data, *self._data_times)
@@ -86,7 +93,19 @@ class Modem(Responder):
             self._call.port_closed()
         elif name == "mark" and event["id"] == _PIECE_MARK:
             dte.piece_arrived()
+        elif name == "order":
+            self._obey(*json.loads(event["value"]))
         super()._on_event(event)
+
+    def _obey(self, order: str, *arguments: Any) -> None:
+        """At once, since the program's next bytes may be right behind it."""
+        orders: dict[str, Callable[..., object]] = {
+            "ring": partial(self._call.incoming, bytes),
+            "drop_call": self._call.lose_carrier,
+            "set_signal": self.set_signal,
+            "set_line": self._link.set_line,
+        }
+        orders[order](*arguments)
 
     def _look_up(self, digits: str) -> Call | Service | str:
         book = {digits_of(str(number)): (number, entry) for number, entry in self.phonebook.items()}
@@ -99,6 +118,7 @@ class Modem(Responder):
         except Error:
             super()._close()
             raise
+        self._connection.at_once({"orders": True})
         self._dte.start()
         self._call.show_carrier()
 
@@ -135,6 +155,18 @@ class _Link:
 
     def mark(self) -> None:
         self._modem._queue({"mark": _PIECE_MARK})
+
+
+def order(port: Port, method: str, *arguments: object) -> None:
+    """Call a method of the Modem that runs on this port, in whichever process that is."""
+    port._write(".order", json.dumps([method, *arguments]))
+
+
+def as_strength(strength: object) -> int:
+    """A signal's strength, as 3GPP TS 27.007 has it."""
+    if type(strength) is not int or strength not in (*range(32), 99):
+        raise Error(f"the signal is {quote(strength)}; use 0 to 31, or 99 for none")
+    return strength
 
 
 def _party(number: object, entry: object) -> Call | Service | str:

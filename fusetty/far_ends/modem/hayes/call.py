@@ -248,7 +248,9 @@ class Call:
             self._dte.link.call_later(delay, partial(self._clear, self._hang_ups))
 
     def end(self, result: str) -> None:
+        """V.250 6.2.8 has DCD fall before the result."""
         self._enter(State.OFF_HOOK)
+        self.show_carrier()
         self._dte.result(result)
         self.hang_up()
 

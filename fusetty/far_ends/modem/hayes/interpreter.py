@@ -35,6 +35,7 @@ class Interpreter:
         self._deaf_until = -float("inf")
         self._online_era = -1
         self._echo = bytearray()  # sent in runs, not a byte at a time
+        self.signal: int | None = None  # for +CSQ, which only a cellular modem knows
         self.command_lines: list[bytes] = []  # as they were understood
 
     def receive(self, data: bytes, start: float, end: float) -> None:
@@ -136,6 +137,9 @@ class Interpreter:
                 self._dte.inform(_IDENTITY["+GMM"])
             case "P" | "T" if not argument:
                 pass  # the exchange takes pulses and tones alike
+            case "+CSQ" if self.signal is not None and form in (Form.RUN, Form.TEST):
+                values = f"{self.signal},99" if form is Form.RUN else "(0-31,99),(0-7,99)"
+                self._dte.inform(f"+CSQ: {values}")
             case _ if name in _IDENTITY and form in (Form.RUN, Form.TEST):
                 if form is Form.RUN:
                     self._dte.inform(_IDENTITY[name])

@@ -133,6 +133,13 @@ def test_dtr_falls_while_it_dials(mode, result):
     assert modem.set_dtr(False) + modem.wait(9) == result
 
 
+def test_csq_is_known_once_there_is_a_signal():
+    modem = Bench()
+    assert modem.at("+CSQ") == ERROR
+    modem.interpreter.signal = 17
+    assert modem.at("+CSQ") == b"\r\n+CSQ: 17,99\r\n" + OK
+
+
 def test_s10_delays_the_end_of_a_call_and_of_no_later_one():
     modem = online("S10=50")
     modem.call.lose_carrier()
@@ -168,8 +175,8 @@ def test_data_and_breaks_cross_in_order_and_then_the_call_ends():
         ("break", True),
         ("break", False),
         b"b",
-        NO_CARRIER,
         ("dcd", False),
+        NO_CARRIER,
     ]
 
 
