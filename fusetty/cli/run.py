@@ -4,18 +4,26 @@ import argparse
 import os
 import re
 import tempfile
+from dataclasses import replace
 
+from fusetty.cli.captures import add_hints, hints_of
 from fusetty.cli.common import Parser
+from fusetty.cli.device import add_device_options, device_of
+from fusetty.client import place
 from fusetty.client.servers import find_mount
 from fusetty.errors import Error
+from fusetty.host.children import python_module
 from fusetty.host.clock import is_simulated
 from fusetty.model.config.options import Options, absolute, choose_config
+from fusetty.model.config.schema import DeviceConfig
 from fusetty.model.text import quote
 from fusetty.run.front import run
 from fusetty.run.job import Job, complain
 
+_INSIDE = "--inside"  # the launcher has started us again, to run a device beside the command
 
-def main(arguments: list[str]) -> int:
+
+def _parser() -> Parser:
     parser = Parser("run", __doc__)
     parser.add_argument("--mount", metavar="DIR", help="use this mount, and not a private one")
     parser.add_argument("--tty", metavar="NAME", help="lead a session on this terminal")
@@ -43,12 +51,33 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--no-mount", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--executable", help=argparse.SUPPRESS)
     parser.add_argument("--report", type=int, help=argparse.SUPPRESS)
+    parser.add_argument(_INSIDE, action="store_true", help=argparse.SUPPRESS)
     parser.add_mount_options()
+    add_device_options(parser, required=False)
+    parser.add_argument(
+        "--strict", action="store_true", help="fail if the device hears what it does not expect"
+    )
+    parser.add_argument("--save", metavar="TRACE", help="save the port's events")
+    add_hints(parser)
     parser.add_argument("command", metavar="-- COMMAND ...", nargs=argparse.REMAINDER)
+    return parser
+
+
+def main(arguments: list[str]) -> int:
+    parser = _parser()
     given = parser.parse_args(arguments)
-    command = given.command[given.command[:1] == ["--"] :]
+    command = given.command = given.command[given.command[:1] == ["--"] :]
     if not command:
         parser.error("name a command after --")
+    if given.inside:
+        from fusetty.cli.with_device import run_with_device
+
+        return run_with_device(given)
+    device, tty = device_of(given, hints_of(given)), given.tty
+    if device or given.save:
+        command, tty = python_module("fusetty", "run", _INSIDE, *arguments, flags=["-E"]), None
+    if (given.strict and not device) or (given.port and not (device or given.save)):
+        parser.error("--port and --strict go with --replay, --responder, --attach or --modem")
     aliases = dict(map(_alias, given.alias))
     directory = private = None
     if given.mount or given.no_mount:
@@ -67,13 +96,15 @@ def main(arguments: list[str]) -> int:
         directory = find_mount(given.mount) if given.mount else None
     else:
         config = choose_config(given.config, given.profile, given.pacing, given.adapter)
+        if device and not given.config:
+            config = replace(config, ports={place.ONLY_PORT: DeviceConfig()}, cables=())
         directory = absolute(tempfile.mkdtemp(prefix="fusetty-"))
         private = Options(directory, config, temporary=True)
         if named := os.environ.get("FUSETTY_DIR"):
             complain(f"using a private mount, not {named} of FUSETTY_DIR; for that, give --mount")
     names = ("ptys", "dev", "clock", "executable", "report")
     passed_on = {name: getattr(given, name) for name in names}
-    return run(Job(command, directory, private, given.tty, aliases, **passed_on))
+    return run(Job(command, directory, private, tty, aliases, **passed_on))
 
 
 def _alias(text: str) -> tuple[str, str]:

@@ -13,6 +13,7 @@ from fusetty.model.config.schema import Config
 from fusetty.model.dialects import LINUX
 from fusetty.model.framing import Framing, LineError
 from fusetty.model.text import quote, unknown
+from fusetty.server.devices.blocks import Blocks
 from fusetty.server.devices.control import Controlled
 from fusetty.server.devices.disturb.disturber import Disturber
 from fusetty.server.devices.far_end.serial import SerialFarSide
@@ -116,6 +117,7 @@ class SerialPort(Controlled):
         files["format"] = ControlFile(lambda: f"{self._format()}\n", self._set_format)
         files["disturb"] = ControlFile(self._disturber.read, self._disturber.write)
         files[".as-sent"] = ControlFile(self._disturber.as_sent)
+        files |= Blocks().nodes()
         files["refuse"] = refuse_file(self.terminal.refusals)
         if self._driver.latency_timer is not None:  # sysfs shows it under `fusetty run`
             files[".latency_timer"] = ControlFile(
