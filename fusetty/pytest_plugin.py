@@ -26,6 +26,7 @@ from fusetty.testing.fixtures import (
     serial_port,
 )
 from fusetty.testing.marker import CLOCKS, OPTIONS, check_clock
+from fusetty.testing.pytest_internals import fixture_name
 from fusetty.testing.reporter import Reporter
 
 # pytest finds the fixtures here.
@@ -131,6 +132,5 @@ def _earlier_fixtures(config: pytest.Config) -> Iterator[str]:
             return
         if not (home.__name__ if home is plugin else home.__module__).startswith("_pytest."):
             for name, value in vars(home).items():
-                for attribute in ("_fixture_function_marker", "_pytestfixturefunction"):
-                    if marker := inspect.getattr_static(value, attribute, None):
-                        yield getattr(marker, "name", None) or name
+                if fixture := fixture_name(name, value):
+                    yield fixture

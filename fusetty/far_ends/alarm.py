@@ -1,15 +1,13 @@
 """Raises another thread's exception in the main thread, whatever that one is waiting for."""
 
-import signal
-import threading
 from types import FrameType
 
 from fusetty.far_ends.worker import Worker
+from fusetty.host import main_thread
 from fusetty.host.monotonic import monotonic
 
 __tracebackhide__ = True
 
-_SIGNAL = signal.SIGURG  # ignored by default, so a late one is harmless
 _GRACE = 0.5  # seconds for an exception to end the block, before we insist
 _MOST = 5  # times that one failure is raised
 
@@ -27,41 +25,30 @@ class Alarm:
     """Made by the thread that wants to hear it. Python can interrupt only the main one."""
 
     def __init__(self) -> None:
-        self._audible = threading.current_thread() is threading.main_thread()
-        if self._audible and signal.getsignal(_SIGNAL) == signal.SIG_DFL:
-            signal.signal(_SIGNAL, _interrupt)
+        self._audible = main_thread.prepare()
         self._failure: BaseException | None = None
         self._raised, self._quiet_until = 0, 0.0
 
     def sound(self, failure: BaseException) -> None:
         """Call it again and again: the main thread may be where it cannot be interrupted."""
         self._failure = failure
-        if self._audible and self._is_due() and signal.getsignal(_SIGNAL) is _interrupt:
-            _sounding.add(self)
-            signal.pthread_kill(threading.main_thread().ident or 0, _SIGNAL)
+        if self._audible and self._is_due():
+            main_thread.interrupt(self._raise)
 
     def silence(self) -> None:
         self._raised = _MOST
-        _sounding.discard(self)
+        main_thread.withdraw(self._raise)
 
     def _is_due(self) -> bool:
         return self._raised < _MOST and monotonic() >= self._quiet_until
 
-    def _raise(self) -> None:
-        assert self._failure
+    def _raise(self, frame: FrameType | None) -> None:
+        if not (self._failure and self._is_due() and _may_raise_in(frame)):
+            return
         self._raised, self._quiet_until = self._raised + 1, monotonic() + _GRACE
         if self._raised == 1:
             raise self._failure
         raise FarEndFailed(f"a far end raised {self._failure!r}") from self._failure
-
-
-_sounding: set[Alarm] = set()
-
-
-def _interrupt(number: int, frame: FrameType | None) -> None:
-    for alarm in list(_sounding):
-        if alarm._is_due() and _may_raise_in(frame):
-            alarm._raise()
 
 
 def _may_raise_in(frame: FrameType | None) -> bool:

@@ -43,7 +43,10 @@ class _Recording:
                 self._queues = json.loads((self._controls / "status").read_bytes())["queues"]
 
     def report(self, unmatched: Sequence[bytes]) -> str:
-        return report(list(map(json.loads, self._history.splitlines())), unmatched, self._queues)
+        events = list(map(json.loads, self._history.splitlines()))
+        if all(event["event"] == "disturb" for event in events):  # explore marks every port
+            events.clear()
+        return report(events, unmatched, self._queues)
 
     def close(self) -> None:
         with contextlib.suppress(OSError):

@@ -32,11 +32,13 @@ class Reporter:
 
     def note(self, event: str, subject: Any) -> None:
         """See observers.py."""
+        if event in ("adding", "made") and self._making:
+            return  # what a lasting fixture makes is not this test's own
         if event == "remove":
             self._mounts.note_removal(subject)
         elif event == "unmount":
             self._mounts.discard(subject)
-        else:
+        elif event not in ("adding", "made"):
             for name in [""] if self._fixtures is None else dict(self._making):
                 self._lasting[name].append((event, subject))
             if event == "mount" and self._making:
@@ -86,6 +88,8 @@ class Reporter:
                     refuse_ignored(item, self._fixtures or set())
             except Error as error:
                 failure = error
+            if call.when == "call" and not (failure or raised):
+                failure = self._usage.forgotten_far_end()
         fixtures = getattr(item, "fixturenames", ())
         failure = self._mounts.death_behind(failure or raised, fixtures) or failure
         if failure and failure is not raised:

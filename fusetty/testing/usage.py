@@ -36,6 +36,8 @@ class Usage:
     def __init__(self, is_reported: bool = True) -> None:
         self._recorder = Recorder(limit=PORT_LIMIT if is_reported else 0)
         self._far_ends: dict[FarEnd, int] = {}  # with how much was unmatched before this test
+        self._made: list[FarEnd] = []
+        self._forgotten: Error | None = None  # as it was when a mount ended
         self._servers: dict[Path, Health] = {}
         self._closed: list[Health] = []
 
@@ -48,11 +50,14 @@ class Usage:
             self._health(subject.path).mount = subject
             for port in _own_ports(subject):
                 announce("port", port)
+        elif event == "made":
+            self._made.append(subject)
         elif event == "far end":
             self._recorder.add(subject.port)
             self._far_ends.setdefault(subject, len(getattr(subject, "_unmatched", ())))
         elif event == "unmount":
             self._recorder.collect()
+            self._forgotten = self.forgotten_far_end()
             if health := self._servers.pop(subject.path, None):
                 health.collect()
                 health.close()
@@ -64,6 +69,12 @@ class Usage:
         if isinstance(raised, FarEndFailed):
             return raised.__cause__
         return next(filter(None, failures), None)
+
+    def forgotten_far_end(self) -> Error | None:
+        """For a test that has passed: the error, if a port's only far end was never started."""
+        served = {far_end.port.path for far_end in self._far_ends}
+        idle = (far_end for far_end in self._made if far_end.port.path not in served)
+        return next(filter(None, (far_end._forgotten() for far_end in idle)), self._forgotten)
 
     def reports(self) -> dict[str, str]:
         unmatched: dict[str, list[bytes]] = {}

@@ -56,14 +56,18 @@ def _running_test() -> tuple[Any, Any] | None:
 
 def _end_test(case: Any, result: Any) -> None:
     """Add the dialogue to the test's last failure, which is not printed until the run ends."""
-    usage = _tests.pop(id(case))
+    usage, has_failed = _tests.pop(id(case)), False
     for failures in (getattr(result, "failures", ()), getattr(result, "errors", ())):
         if isinstance(failures, list) and failures:
             failed, text = failures[-1]
             if getattr(failed, "test_case", failed) is case:  # a subtest names its case
                 failures[-1] = failed, f"{text}{usage.as_text()}\n"
+                has_failed = True
                 break
+    forgotten = None if has_failed else usage.forgotten_far_end()
     usage.close()
+    if forgotten:
+        raise forgotten
 
 
 def _end_block(far_end: int, raised: BaseException | None) -> None:

@@ -1,5 +1,7 @@
 """The pytest plugin: its marker, its report, and its manners in projects that do not use it."""
 
+import sys
+
 import pytest
 
 pytestmark = pytest.mark.timeout(120)
@@ -171,7 +173,7 @@ import sys
 def test_it(serial_port, pty_pair):
     assert (serial_port, pty_pair) == ("theirs", "theirs too")
     ours = {name for name in sys.modules if name.startswith("fusetty.")}
-    assert len(ours) < 12 and not ours & {"fusetty.model", "fusetty.client.port"}
+    assert len(ours) < 15 and not ours & {"fusetty.model", "fusetty.client.port"}
 """
 THEIRS = """
 import pytest
@@ -205,3 +207,35 @@ for name in ("Config", "ExceptionInfo", "FixtureRequest", "Parser", "Stash", "St
 def test_a_project_that_does_not_use_us_is_left_alone(pytester, options):
     pytester.makepyfile(theirs=THEIRS, six_only=PYTEST_6)
     run(pytester, BYSTANDER, "-p", "theirs", *options).assert_outcomes(passed=1)
+
+
+FORGOTTEN = """
+import serial, unittest, fusetty
+
+def talk(port):
+    with serial.Serial(port.path) as line:
+        line.write(b"PING")
+
+def test_forgotten(serial_port):
+    fusetty.Responder(serial_port, {b"PING": b"PONG"})
+    talk(serial_port)
+
+def test_spare(serial_port):
+    fusetty.Responder(serial_port, {b"PING": b"BUSY"})
+    with fusetty.Responder(serial_port, {b"PING": b"PONG"}):
+        talk(serial_port)
+
+class Test(unittest.TestCase):
+    def test_forgotten(self):
+        port = self.enterContext(fusetty.mount()).add_port()
+        fusetty.Responder(port, {b"PING": b"PONG"})
+        talk(port)
+"""
+
+
+def test_a_far_end_that_was_never_started_fails_its_test(pytester):
+    result = run(pytester, FORGOTTEN)
+    assert "this Responder was never started" in failures(result)["test_forgotten"]
+    assert "test_spare" not in failures(result)
+    alone = pytester.run(sys.executable, "-m", "unittest")
+    assert alone.ret and "this Responder was never started" in alone.stderr.str()
