@@ -13,6 +13,7 @@ import os
 import socket
 import struct
 import time
+import zlib
 from collections.abc import Callable, Iterator
 
 # The number of no clock. As a spare argument, or an int's upper half, it asks for true time.
@@ -39,15 +40,19 @@ class Question(enum.IntEnum):
     HOLD = 2  # a socket: the clock keeps the true rate until it is shut down
     JOIN = 3  # a server's channel
     PAGE = 4  # the page, to be mapped
+    QUICK_RUN = 5  # a run of a search begins, in which loops may oversleep; it takes a topic
+    EXACT_RUN = 6  # the same, but the loops are only watched
+    END_RUN = 7  # 1 if the run went astray, and else 0
+    SIBLING = 8  # a socket on which to ask for another launcher; see run/siblings.py
 
 
 _syscall = ctypes.CDLL(None).syscall
 _syscall.argtypes = [ctypes.c_long] * 4
 
 
-def _ask(question: Question) -> int:
+def _ask(question: Question, argument: int = 0) -> int:
     """Negative if the clock is not simulated."""
-    return int(_syscall(_CLOCK_GETRES, MARK, question, 0)) if _IS_X86 else -1
+    return int(_syscall(_CLOCK_GETRES, MARK, question, argument)) if _IS_X86 else -1
 
 
 def is_simulated() -> bool:
@@ -75,6 +80,32 @@ def true_rate() -> Iterator[None]:
             if os.getpid() == holder:  # closing is not enough, since a fork may have a copy
                 hold.shutdown(socket.SHUT_WR)
                 hold.recv(1)
+
+
+class Run:
+    """One run of a search, as `oversleeping` saw it."""
+
+    went_astray = False  # it may have gone otherwise than in exact time, so make it again
+
+
+@contextlib.contextmanager
+def oversleeping(topic: str, exact: bool = False) -> Iterator[Run]:
+    """Let loops that poll in vain sleep through their turns meanwhile, on a simulated clock.
+
+    The clock learns when they give up from earlier runs with the same topic. With `exact` it only
+    learns. The result is filled in when the block ends.
+    """
+    run = Run()
+    _ask(Question.EXACT_RUN if exact else Question.QUICK_RUN, zlib.crc32(ascii(topic).encode()))
+    try:
+        yield run
+    finally:
+        run.went_astray = _ask(Question.END_RUN) > 0
+
+
+def sibling_socket() -> socket.socket | None:
+    """For asking the launcher to start another beside it. None if the clock is real."""
+    return socket.socket(fileno=fd) if (fd := _ask(Question.SIBLING)) >= 0 else None
 
 
 def real_nanoseconds(clock: int = time.CLOCK_MONOTONIC) -> int:

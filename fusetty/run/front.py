@@ -11,7 +11,7 @@ from fusetty.errors import Error
 from fusetty.host import processes, sockets
 from fusetty.host.clock import is_simulated
 from fusetty.host.pidfd import pidfd_send_signal
-from fusetty.run import orphans, profilers
+from fusetty.run import orphans, profilers, siblings
 from fusetty.run.calls.seccomp import Listener
 from fusetty.run.job import OUR_FAILURE, Job, complain
 from fusetty.run.supervisor import supervise
@@ -84,7 +84,11 @@ def _pass_signals_on(job: Job, pid: int, supervisor: socket.socket, command: int
         # and that server may be waiting for an answer to a watched call.
         has_died = not (process := processes.describe(pid)) or process.state == "Z"
         with contextlib.suppress(BlockingIOError):
-            return supervisor.recv(_LONGEST)
+            word, askers, _, _ = socket.recv_fds(supervisor, _LONGEST, 1)
+            if not askers:
+                return word
+            siblings.start(askers[0], run)
+            continue
         if has_died:
             return b""
         if not (received := signal.sigtimedwait(_AWAITED, check)):

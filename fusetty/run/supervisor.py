@@ -39,7 +39,7 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
         if job.clock == "simulated" and not is_simulated():
             from fusetty.run.clock.simulated import SimulatedClock  # it takes a while
 
-            clock = SimulatedClock(loop)
+            clock = SimulatedClock(loop, front)
         elif job.clock == "real":
             cleanup.enter_context(true_rate())
         if job.private:

@@ -7,14 +7,13 @@ import os
 import socket
 from functools import partial
 
-from fusetty.engine.clock import Timer
 from fusetty.host import processes
 from fusetty.host.clock import CALLER, DEADLINE, MARK, MESSAGE, NEVER, Question
 from fusetty.host.pidfd import pidfd_open
 from fusetty.run.calls.syscalls import libc
 from fusetty.run.calls.watches import Argument, Descriptor, Outcome, Request, Watch
 from fusetty.run.clock.census import Census
-from fusetty.run.clock.timeline import LAST, Timeline
+from fusetty.run.clock.timeline import LAST, Deadline, Timeline
 from fusetty.run.loop import Loop
 
 _MEMFD_CREATE, _CLOEXEC, _ALLOW_SEALING = 319, 1, 2
@@ -34,7 +33,10 @@ class Page:
 class Members:
     """`servers` has the pids of those that the command has started."""
 
-    def __init__(self, loop: Loop, timeline: Timeline, census: Census, page: Page) -> None:
+    def __init__(
+        self, loop: Loop, timeline: Timeline, census: Census, page: Page, front: socket.socket
+    ) -> None:
+        self._front = front
         self._loop, self._timeline, self._census, self._page = loop, timeline, census, page
         self.servers: set[int] = set()
         self.devices: set[int] = set()  # of all servers' mounts; a descriptor may outlast one
@@ -66,9 +68,20 @@ class Members:
             return Descriptor(self.channel(), close_on_exec=True)
         if question == Question.PAGE:
             return Descriptor(os.dup(self._page.fd), close_on_exec=True)
+        if question in (Question.QUICK_RUN, Question.EXACT_RUN):
+            is_exact = question == Question.EXACT_RUN
+            self._timeline.oversleeping.begin_run(request.arguments[2], is_exact)
+            return 0
+        if question == Question.END_RUN:
+            return int(self._timeline.oversleeping.end_run())
+        if question == Question.SIBLING:
+            for_front, for_asker = socket.socketpair()
+            with for_front, for_asker:
+                socket.send_fds(self._front, [b"s"], [for_front.fileno()])
+                return Descriptor(for_asker.detach(), close_on_exec=True)
         return None
 
-    def _hear(self, server: socket.socket, timer: Timer, _events: int) -> None:
+    def _hear(self, server: socket.socket, timer: Deadline, _events: int) -> None:
         try:
             message = server.recv(MESSAGE.size)
         except ConnectionError:

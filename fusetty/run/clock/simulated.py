@@ -5,6 +5,7 @@ import errno
 import io
 import os
 import resource
+import socket
 import subprocess
 from collections.abc import Iterator
 from dataclasses import replace
@@ -52,7 +53,7 @@ class SimulatedClock(Guide):
 
     stops_at = frozenset(KINDS)
 
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: Loop, front: socket.socket) -> None:
         require()
         take_short_turns()
         self._census, page = Census(), Page()
@@ -63,7 +64,7 @@ class SimulatedClock(Guide):
         self._vdso = Vdso()
         self._alarms, self._timers = Alarms(timeline), PosixTimers(timeline, self._readings)
         self._timerfds = Timerfds(timeline, self._readings, self._census.processes.keys)
-        self._members = Members(loop, timeline, self._census, page)
+        self._members = Members(loop, timeline, self._census, page, front)
         self._waits = Waits(timeline, self._readings, self._members.servers)
         self._errors = io.FileIO(os.dup(2), "w")
         self._said: set[str] = set()

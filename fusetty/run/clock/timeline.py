@@ -1,9 +1,11 @@
 """When simulated time may move, and how far. Times are in nanoseconds since the start."""
 
 from collections.abc import Callable
+from functools import partial
 
 from fusetty.engine.clock import Clock, Timer
 from fusetty.host.clock import BASE, LOOKS, MOST_LOOKS, SECOND, time_on
+from fusetty.run.clock.oversleep import Oversleeping
 
 LOOK = 1000  # what a look at the clock takes, so that no two give the same time
 _UNSEEN_LOOKS = 32  # that programs may take without asking us, and so without a chance to wake any
@@ -14,6 +16,13 @@ PATIENCE = SECOND // 40  # the same, while a thread that has just woken has yet 
 FASTEST = 2_000_000  # times the true rate
 LAST = 100 * 365 * 86400 * SECOND
 _AT_ONCE = SECOND // 1000  # of true time, with which every jump is credited
+
+
+class Deadline(Timer):
+    """`thread` is the one whose wait it ends. That of the wire or of a timer has none."""
+
+    __slots__ = ("thread",)
+    thread: int | None
 
 
 class Timeline:
@@ -34,7 +43,9 @@ class Timeline:
         self._counted = 0  # the time when processor time was last counted
         self._owed = 0  # processor time for which no time has passed
         self._asleep_since: int | None = None  # in true time
+        self._is_jumping = False
         self.holders: set[object] = set()
+        self.oversleeping = Oversleeping()
 
     def now(self) -> int:
         """The time, for our own use."""
@@ -46,12 +57,18 @@ class Timeline:
             self._add(LOOK)
         return self.now()
 
-    def timer(self, callback: Callable[[], object]) -> Timer:
-        """Give it to `start`."""
-        return Timer(self._timers, callback)
+    def timer(self, callback: Callable[[], object], thread: int | None = None) -> Deadline:
+        """Give it to `start`. Name the thread if it ends that thread's wait."""
+        timer = Deadline(self._timers, partial(self._expire, callback, thread))
+        timer.thread = thread
+        return timer
 
-    def start(self, timer: Timer, when: float) -> None:
+    def start(self, timer: Deadline, when: float) -> None:
         """A time that has passed is due at the next move."""
+        if timer.thread is None:
+            self.oversleeping.timer_set(self.now())
+        else:
+            self.oversleeping.wait_began(timer.thread, self.now(), when)
         if when < LAST:
             timer.at(when)
         else:
@@ -70,8 +87,9 @@ class Timeline:
             self._asleep_since = true_time
         if distance > FASTEST * (true_time - self._asleep_since + _AT_ONCE):
             return False
-        self._asleep_since = None
+        self._asleep_since, self._is_jumping = None, True
         self._move(max(0, int(distance)), most=1)
+        self._is_jumping = False
         return True
 
     def computed(self, used: int, is_anyone_starting: bool) -> bool:
@@ -105,6 +123,14 @@ class Timeline:
             self._page[BASE] = (self._counted - self._page[LOOKS]) << 1
         self.holders.discard(holder)
         self._on_change()
+
+    def _expire(self, callback: Callable[[], object], thread: int | None) -> None:
+        if thread is not None and self._is_jumping:
+            extra = self.oversleeping.extra_sleep(thread, self.now(), self._timers.next_deadline())
+            self._add(extra)
+            self._counted += extra
+        self.oversleeping.woke(thread, self.now())
+        callback()
 
     def _move(self, step: int, most: float = float("inf")) -> None:
         self._add(step)

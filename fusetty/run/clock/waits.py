@@ -149,7 +149,7 @@ class _Wait:
 
     def run(self, stop: Stop) -> Script:
         """From the call's entry."""
-        timer = self._timeline.timer(self._expire)
+        timer = self._timeline.timer(self._expire, self._thread)
         try:
             while True:
                 self._enter()
