@@ -43,6 +43,11 @@ def _parser() -> Parser:
         help="show adapters that come later, also those of mounts that the command makes",
     )
     parser.add_argument(
+        "--hide-ports",
+        action="store_true",
+        help="hide all of this machine's own serial ports, so that a scan cannot reach them",
+    )
+    parser.add_argument(
         "--clock",
         choices=("real", "simulated"),
         help="simulated: time jumps while all are asleep, and stands still on a busy machine",
@@ -102,7 +107,7 @@ def main(arguments: list[str]) -> int:
         private = Options(directory, config, temporary=True)
         if named := os.environ.get("FUSETTY_DIR"):
             complain(f"using a private mount, not {named} of FUSETTY_DIR; for that, give --mount")
-    names = ("ptys", "dev", "clock", "executable", "report")
+    names = ("ptys", "dev", "hide_ports", "clock", "executable", "report")
     passed_on = {name: getattr(given, name) for name in names}
     return run(Job(command, directory, private, tty, aliases, **passed_on))
 

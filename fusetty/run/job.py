@@ -20,6 +20,7 @@ class Job:
     aliases: dict[str, str]  # names below /dev, to nodes of the mount
     ptys: bool = False
     dev: bool = False
+    hide_ports: bool = False  # the host's own serial ports, of every kind
     clock: str | None = None  # "real" or "simulated"; by default, the one that we are on
     executable: str | None = None  # in place of the command's first word, which stays argv[0]
     report: int | None = None  # a descriptor that takes failures, and ends at the exec

@@ -12,6 +12,7 @@ import fusetty
 from tests.guest.device_facts import comparable, facts_of
 from tests.guest.machine import ROOT
 from tests.mounted.run.discovery.finders import heard
+from tests.mounted.tools import FUSETTY, output
 
 
 def describe(name):
@@ -63,6 +64,23 @@ assert [event.action for event in heard(listener)] == ["add", "remove"]
     with fusetty.mount() as dev:
         assert dev.popen([sys.executable, "-c", source], cwd=ROOT).wait() == 0
     assert {event.subsystem for event in heard(on_the_host)} <= {"bdi"}  # of any FUSE mount
+
+
+def test_hide_ports_leaves_a_scan_only_ours():
+    source = """
+import glob, pyudev
+from serial.tools import list_ports
+ttys = pyudev.Context().list_devices(subsystem="tty")
+print(*[port.device for port in list_ports.comports()])
+print(*[tty.device_node for tty in ttys if tty.parent or "GS" in tty.sys_name])
+print(*glob.glob("/dev/tty[A-Z]*"), *glob.glob("/dev/char/4:6[4-7]"))
+print(*glob.glob("/sys/dev/char/4:6[4-7]"), *glob.glob("/run/udev/data/c4:6[4-7]"))
+"""
+    scan = [sys.executable, "-c", source]
+    assert all("ttyS1" in line or "4:65" in line for line in output(*scan).splitlines())
+    assert output(*FUSETTY, "run", "--hide-ports", "--no-mount", "--", *scan).split() == []
+    found = output(*FUSETTY, "run", "--hide-ports", "--adapter", "ch340", "--", *scan).split()
+    assert sorted(found) == sorted([f"/dev/ttyUSB{number}" for number in range(4)] * 3)
 
 
 if __name__ == "__main__":

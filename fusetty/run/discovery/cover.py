@@ -5,6 +5,7 @@ import os
 import stat
 from collections.abc import Callable, Iterator
 
+from fusetty.host.log import ignoring
 from fusetty.run.discovery import namespace
 
 Hides = Callable[[str, os.DirEntry[str]], bool]  # given where it would be shown
@@ -52,6 +53,17 @@ class Cover:
         for directory in self._shown:
             self._refresh(directory)
 
+    def hide_in_subdirectories(self, directory: str = "") -> None:
+        """Take over each directory that holds a hidden entry. The others are shown whole."""
+        filesystem = os.fstat(self._host).st_dev
+        with ignoring(OSError), os.scandir(self.on_host(directory)) as entries:
+            for entry in entries:
+                name = os.path.join(directory, entry.name)
+                if self.hides(f"{self.root}/{name}", entry):
+                    self.directory(directory)
+                elif entry.is_dir(follow_symlinks=False) and entry.stat().st_dev == filesystem:
+                    self.hide_in_subdirectories(name)
+
     def directory(self, name: str, by_links: bool = False) -> None:
         """Make a directory that we can add to. Links are quicker where the host's has thousands."""
         if name not in self._shown:
@@ -95,7 +107,7 @@ class Cover:
 
     def remove(self, name: str) -> None:
         """Remove the entry, and whatever is mounted on it."""
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             try:
                 self._unlink(name)
             except OSError:
@@ -113,9 +125,9 @@ class Cover:
     def _refresh(self, directory: str) -> None:
         shown, prefix = self._shown[directory], directory and f"{directory}/"
         wanted = {}
-        with contextlib.suppress(OSError), os.scandir(self.on_host(directory)) as entries:
+        with ignoring(OSError), os.scandir(self.on_host(directory)) as entries:
             for entry in entries:
-                with contextlib.suppress(OSError):  # here and below: the host has just removed it
+                with ignoring(OSError):  # here and below: the host has just removed it
                     name = prefix + entry.name
                     if name not in self._claimed and not self.hides(f"{self.root}/{name}", entry):
                         wanted[entry.name] = entry
@@ -124,7 +136,7 @@ class Cover:
                 del shown[name]
                 self.remove(prefix + name)
         for name in wanted.keys() - shown.keys():
-            with contextlib.suppress(OSError):
+            with ignoring(OSError):
                 shown[name] = wanted[name].inode()
                 self._show(prefix + name, wanted[name], directory in self._linked)
 
@@ -146,7 +158,7 @@ class Cover:
         if kind == stat.S_IFDIR:
             os.mkdir(name, 0, dir_fd=self.fd)
             return
-        with contextlib.suppress(PermissionError):
+        with ignoring(PermissionError):
             os.mknod(name, kind, rdev, dir_fd=self.fd)
             return
         try:

@@ -1,10 +1,10 @@
 """A /dev of this process tree's own."""
 
-import contextlib
 import os
 import stat
 from pathlib import Path
 
+from fusetty.host.log import ignoring
 from fusetty.model import device_numbers
 from fusetty.run.discovery import namespace
 from fusetty.run.discovery.cover import Cover
@@ -19,7 +19,7 @@ class Dev:
         if mount := ptys_of or tty_of:
             self.take_nodes_of(mount)
         if tty_of:
-            with contextlib.suppress(FileNotFoundError):  # where it leads from a kernel terminal
+            with ignoring(FileNotFoundError):  # where it leads from a kernel terminal
                 self.keep("tty", self.cover.on_host("tty"), stat.S_IFCHR)
         if not ptys_of and os.path.exists("/dev/ptmx") and not os.path.islink("/dev/ptmx"):
             self._keep_kernel_ptmx()
@@ -34,7 +34,7 @@ class Dev:
             self.cover.bind("pts", str(mount / "pts"), stat.S_IFDIR)
 
     def add_node(self, name: str, source: Path) -> None:
-        with contextlib.suppress(OSError):  # it has gone again, and we shall be told
+        with ignoring(OSError):  # it has gone again, and we shall be told
             self.cover.bind(name, str(source), stat.S_IFCHR)
 
     def add_link(self, name: str, target: str) -> None:

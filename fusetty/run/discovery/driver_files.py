@@ -3,12 +3,12 @@
 A server lends us the files, and passes each write on to us. See plugging/driver_files.py there.
 """
 
-import contextlib
 import errno
 import os
 import stat
 from pathlib import Path
 
+from fusetty.host.log import ignoring
 from fusetty.run.discovery.cover import Cover
 from fusetty.run.discovery.device import Device
 from fusetty.run.discovery.usb_sysfs import DEVICE_DRIVER
@@ -27,7 +27,7 @@ class DriverFiles:
         for each in (DEVICE_DRIVER, driver):
             files |= {f"usb/drivers/{each}/{verb}": f"{verb}.{each}" for verb in ("bind", "unbind")}
         for name in files.keys() - self._lenders.keys():
-            with contextlib.suppress(OSError):  # the mount has ended, and we shall be told
+            with ignoring(OSError):  # the mount has ended, and we shall be told
                 self._bus.bind(name, str(lender / files[name]), stat.S_IFREG)
                 self._lenders[name] = lender
 

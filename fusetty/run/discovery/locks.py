@@ -12,6 +12,7 @@ import stat
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from fusetty.host.log import ignoring
 from fusetty.run.discovery import namespace
 from fusetty.run.discovery.cover import Cover
 from fusetty.run.discovery.dev import Dev
@@ -39,7 +40,7 @@ class Locks:
     def share(self) -> None:
         """Use the store of the mount's server. A server that takes its place has another."""
         if self._mount and self._directories:
-            with contextlib.suppress(OSError), _opened_store(self._mount) as store:
+            with ignoring(OSError), _opened_store(self._mount) as store:
                 shared = _join(store, self._aliases)
                 for directory in self._directories:
                     directory.move_into(shared)

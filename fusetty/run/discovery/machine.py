@@ -1,12 +1,13 @@
 """Keeping a private /dev, /sys and udev in step with the mounts that they show."""
 
-import contextlib
 import errno
+import logging
 import os
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from fusetty.host.log import ignored, ignoring
 from fusetty.model.adapters import ADAPTERS
 from fusetty.run.calls.watches import Watch
 from fusetty.run.discovery import calls, driver_files, namespace
@@ -14,8 +15,11 @@ from fusetty.run.discovery.adapters import Adapters, Key
 from fusetty.run.discovery.cover import Cover
 from fusetty.run.discovery.dev import Dev
 from fusetty.run.discovery.host import Host
+from fusetty.run.discovery.host_ports import HostPorts
 from fusetty.run.discovery.registry import Registry
 from fusetty.run.discovery.stream import Change, Stream
+
+log = logging.getLogger(__name__)
 
 _PATIENCE = 5  # seconds
 
@@ -46,7 +50,7 @@ class Machine:
         for name, node in aliases.items():
             self._dev.cover.claim(name)
             self._set_aliases(node, node.exists())
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             if Path.cwd().parts[1:2] in (("dev",), ("run",), ("sys",)):
                 os.chdir(Path.cwd())  # or it would stay beneath the cover
 
@@ -105,14 +109,16 @@ class Machine:
                         self._apply(stream, change)
                         self._reserve_names()
             except Exception as bug:
+                log.debug("no longer following %s", stream.directory, exc_info=True)
                 stream.report(bug)
                 return
             finally:
                 self._drop(stream)
             try:
                 stream = self._open(stream.directory)  # we may have fallen too far behind
-            except OSError:
-                return  # or the mount has ended
+            except OSError as error:  # or the mount has ended
+                ignored(error)
+                return
 
     def _drop(self, stream: Stream) -> None:
         with self._lock:
@@ -127,6 +133,7 @@ class Machine:
             self._reserve_names()
 
     def _apply(self, stream: Stream, change: Change) -> None:
+        log.debug("%s says %s", stream.directory, change)
         if change["event"] == "write":
             self._pass_on(stream, change)
             return
@@ -138,7 +145,7 @@ class Machine:
         if names:
             self._ports[key] = names
         if adapters and change["event"] == "plug":
-            self.host.hide_usb_serial_ports()
+            self.host.hide(HostPorts(of_every_kind=False))
             adapters.show(key, change)
         elif adapters:
             (adapters.remove if change["event"] == "remove" else adapters.unplug)(key)

@@ -12,6 +12,7 @@ from pathlib import Path
 from fusetty.errors import Error, refusal
 from fusetty.host import capabilities, mounts, obstacles
 from fusetty.host.capabilities import Capability
+from fusetty.host.log import ignored
 from fusetty.run.calls.syscalls import libc as libc
 
 NEW_MOUNTS, NEW_USERS, NEW_NETWORK = 0x20000, 0x10000000, 0x40000000
@@ -68,7 +69,8 @@ def is_allowed(with_adapters: bool) -> bool:
     """Whether `enter` will work."""
     try:
         require(with_adapters)
-    except Error:
+    except Error as error:
+        ignored(error)
         return False
     return True
 

@@ -1,6 +1,5 @@
 """Doing for a device what the kernel and udevd would: sysfs, udev's database, links and events."""
 
-import contextlib
 import itertools
 import os
 import time
@@ -8,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from fusetty.host.log import ignoring
 from fusetty.model.config.rule import is_plain_link
 from fusetty.run.discovery import namespace, uevents
 from fusetty.run.discovery.cover import Cover, write_new
@@ -123,7 +123,7 @@ class Registry:
                 os.symlink(target, name, dir_fd=directory)
             for name, source in device.live.items():
                 write_new(directory, name, b"")
-                with contextlib.suppress(OSError):  # the port has gone again; we shall be told
+                with ignoring(OSError):  # the port has gone again; we shall be told
                     namespace.bind(str(source), f"/sys/{device.path}/{name}")
                 undo.append(partial(self._devices.remove, f"{here}/{name}"))
         finally:
@@ -151,7 +151,7 @@ class Registry:
         for name in (f"char/{tty.number}", *tty.links):
             target = "../" * name.count("/") + tty.name
             undo.append(partial(self._dev.remove_link, name, target))
-            with contextlib.suppress(OSError):  # another mount has made a directory of that name
+            with ignoring(OSError):  # another mount has made a directory of that name
                 self._dev.add_link(name, target)
 
     def _write_record(self, device: Device, was_unbound: bool) -> Callable[[], object]:

@@ -4,7 +4,6 @@ A launcher's mount namespace keeps the dead mount, and gets the new one only if 
 mounts. So a helper process stays in the host's namespace, and hands over a copy of the new mount.
 """
 
-import contextlib
 import ctypes
 import os
 import select
@@ -15,6 +14,7 @@ from pathlib import Path
 from fusetty.client.servers import server_pid
 from fusetty.errors import Error
 from fusetty.host import mounts
+from fusetty.host.log import ignoring
 from fusetty.run.discovery import namespace
 
 _OPEN_TREE, _MOVE_MOUNT = 428, 429
@@ -41,7 +41,7 @@ class Remounts:
         our_table, changes = _open_mount_table(), select.poll()
         changes.register(self._hosts_table, select.POLLPRI)
         while True:
-            with contextlib.suppress(Error, OSError):  # it has ended again already
+            with ignoring(Error, OSError):  # it has ended again already
                 if not _is_served(self._directory):
                     self._take_hosts_mount()
                 if (server := self._current_server()) and server != self._server:
@@ -54,7 +54,7 @@ class Remounts:
             changes.poll()
 
     def _current_server(self) -> int | None:
-        with contextlib.suppress(OSError):  # there is none, or it is another user's
+        with ignoring(OSError):  # there is none, or it is another user's
             return server_pid(self._directory)
         return None
 
@@ -69,7 +69,7 @@ class Remounts:
 
     def _attach(self, tree: int) -> None:
         if self._directory in mounts.our_mounts():
-            with contextlib.suppress(OSError):  # a user namespace may only cover what it inherited
+            with ignoring(OSError):  # a user namespace may only cover what it inherited
                 namespace.detach(str(self._directory))
         _call(_MOVE_MOUNT, tree, b"", _AT_FDCWD, bytes(self._directory), _FROM_DESCRIPTOR)
 

@@ -1,12 +1,13 @@
 """Reading a mount's ctl/.hotplug. The server's side is in server/devices/plugging/."""
 
-import contextlib
 import json
 import os
 import threading
 from collections.abc import Iterator, Set
 from pathlib import Path
 from typing import Any
+
+from fusetty.host.log import ignoring
 
 Change = dict[str, Any]
 
@@ -55,23 +56,23 @@ class Stream:
 
     def is_served(self) -> bool:
         """Whether its server still answers."""
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             return bool(os.fstatvfs(self._fd))
         return False
 
     def close(self) -> None:
         """Later answers are dropped."""
-        with self._writing, contextlib.suppress(OSError):
+        with self._writing, ignoring(OSError):
             fd, self._fd = self._fd, -1
             os.close(fd)
 
     def _write(self, text: str) -> None:
-        with self._writing, contextlib.suppress(OSError):
+        with self._writing, ignoring(OSError):
             os.write(self._fd, os.fsencode(text))
 
     def _read(self) -> Iterator[Change | None]:
         partial = b""
-        with contextlib.suppress(OSError):  # the mount has ended
+        with ignoring(OSError):  # the mount has ended
             while data := os.read(self._fd, _READ_SIZE):
                 *lines, partial = (partial + data).split(b"\n")
                 yield from (json.loads(line) if line else None for line in lines)

@@ -1,9 +1,9 @@
 """/proc/tty/drivers, from which Chromium and others learn which ttys are serial ports."""
 
-import contextlib
 import os
 from pathlib import Path
 
+from fusetty.host.log import ignoring
 from fusetty.model.adapters import ADAPTERS
 from fusetty.model.adapters.adapter import Adapter
 from fusetty.run.discovery import namespace
@@ -22,7 +22,7 @@ class TtyDrivers:
         self._cover: Cover | None = None
         self._lines: dict[str, str] = {}  # by the path that each names, and its major
         self._ends: dict[str, int] = {}  # of the ranges of minors that are listed
-        with contextlib.suppress(OSError):  # a container may have hidden it
+        with ignoring(OSError):  # a container may have hidden it
             for line in Path("/proc/tty/drivers").read_text().splitlines():
                 self._lines[" ".join(line.split()[1:4])] = line
             self._cover = _cover()

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import re
 
+from fusetty.host.log import ignored
 from fusetty.run.discovery.descriptors import Descriptors
 
 MODEM_CANDIDATE = {"ID_MM_CANDIDATE": "1"}  # ModemManager's own rule gives it to every tty
@@ -97,7 +98,8 @@ def from_database(modalias: str) -> dict[str, str]:
     """What this host's hardware database says, if it has one."""
     try:
         library = ctypes.CDLL("libudev.so.1")
-    except OSError:
+    except OSError as error:
+        ignored(error)
         return {}
 
     def call(name: str, first: int | None, *rest: object) -> int | None:

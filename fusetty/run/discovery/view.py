@@ -1,6 +1,5 @@
 """Choosing what a job needs to see, and setting that up."""
 
-import contextlib
 import json
 import os
 import threading
@@ -9,9 +8,11 @@ from pathlib import Path
 from fusetty.client.lender import share_rights
 from fusetty.errors import Error
 from fusetty.host import launcher
+from fusetty.host.log import ignoring
 from fusetty.run.calls import credentials
 from fusetty.run.calls.watches import Watch
 from fusetty.run.discovery import namespace
+from fusetty.run.discovery.host_ports import HostPorts
 from fusetty.run.discovery.locks import Locks
 from fusetty.run.discovery.machine import Machine
 from fusetty.run.discovery.remounts import Remounts
@@ -29,7 +30,7 @@ class View:
         self._remounts = Remounts(job.directory) if job.directory and not job.private else None
         stream = None
         if job.directory:
-            with contextlib.suppress(PermissionError, FileNotFoundError):  # another's, or older
+            with ignoring(PermissionError, FileNotFoundError):  # another's, or older
                 stream = Stream(job.directory)
         self._locks = Locks(job.directory, job.aliases)
         umask = os.umask(_UMASK)
@@ -69,7 +70,7 @@ def _make_machine(job: Job, stream: Stream | None, locks: Locks) -> Machine | No
     # Our master with the name of one of the host's slaves would lead to a stranger's terminal.
     ptys = job.ptys or any(node.name == "ptmx" for node in aliases.values())
     aliases.pop("ptmx", None)
-    with_adapters = bool(job.dev or devices)
+    with_adapters = bool(job.dev or job.hide_ports or devices)
     if with_adapters:
         namespace.require(with_adapters=True)
     elif stream and _may_gain_ports(job) and namespace.is_allowed(with_adapters=True):
@@ -81,12 +82,13 @@ def _make_machine(job: Job, stream: Stream | None, locks: Locks) -> Machine | No
     ptys_of, tty_of = (job.directory if wanted else None for wanted in (ptys, ptys or job.tty))
     # The launcher above us shows the mounts that are made below it, and keeps their lock files.
     inherits_locks = stream and _may_gain_ports(job) and launcher.ask("shows_adapters")
+    hidden = HostPorts(of_every_kind=job.hide_ports)
     if aliases or ((with_adapters or ptys) and not inherits_locks):
         machine = Machine(aliases, ptys_of, tty_of, with_adapters, locks.cover)
     else:
         machine = Machine(aliases, ptys_of, tty_of, with_adapters)
-    if job.dev:
-        machine.host.hide_usb_serial_ports()
+    if job.dev or job.hide_ports:
+        machine.host.hide(hidden)
     if stream:
         machine.take(stream)
     return machine

@@ -53,6 +53,23 @@ def become():
     return udev
 
 
+def add_built_in_ports():
+    """The port `odd0` is known for one only by its number, which /proc/tty/drivers lists."""
+    Path("/run/drivers").write_text("odd                  /dev/odd      207 16-19 serial\n")
+    namespace.bind("/run/drivers", "/proc/tty/drivers")
+    os.mkdir("/dev/tts")
+    Path("/dev/tts/notes").touch()
+    nodes = {"ttyAMA0": (511, 2), "ttymxc1": (511, 3), "odd0": (207, 16), "tts/0": (207, 17)}
+    for name, number in (nodes | {"tty1": (511, 4), "ttyp0": (511, 5)}).items():
+        add_node(name, number)
+    os.symlink("ttyAMA0", "/dev/serial0")
+    os.symlink("odd0", "/dev/gps")
+    os.mkdir("/run/odd0")
+    Path("/run/odd0/dev").write_text("207:16\n")
+    os.symlink("/run/odd0", "/sys/class/tty/odd0")
+    Path("/run/udev/data/c207:16").write_text("I:1\n")
+
+
 def add_node(name, number):
     os.mknod(f"/dev/{name}", stat.S_IFCHR | 0o666, os.makedev(*number))
 

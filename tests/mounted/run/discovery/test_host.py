@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import re
 import socket
+import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -35,11 +36,15 @@ for top in ("/dev", "/run", "/sys/bus", "/sys/class/tty", "/sys/dev/char", "/sys
 """
 
 
-@contextlib.contextmanager
 def program_under(dev):
+    return evaluating(dev.popen, [sys.executable, "-c", EVALUATE])
+
+
+@contextlib.contextmanager
+def evaluating(popen, command):
     """A function that has a Python under the launcher evaluate an expression."""
     pipes = {"stdin": PIPE, "stdout": PIPE, "bufsize": 1, "text": True}
-    with dev.popen([sys.executable, "-c", EVALUATE], cwd=Path(__file__).parents[4], **pipes) as it:
+    with popen(command, cwd=Path(__file__).parents[4], **pipes) as it:
         yield lambda source: print(source, file=it.stdin) or eval(it.stdout.readline())
 
 
@@ -108,6 +113,33 @@ def following():
 @needs_root
 def test_the_hosts_other_devices_come_and_go_and_are_heard_of():
     in_own_process(following)
+
+
+def hiding_every_kind():
+    udev = pretend_host.become()
+    pretend_host.add_built_in_ports()
+    before = state_of_host()
+    script = [*RUN, "--hide-ports", "--adapter", "ftdi", "--", sys.executable, "-c", EVALUATE]
+    with evaluating(subprocess.Popen, script) as inside:
+        ours = {f"ttyUSB{number}" for number in range(4)}
+        others = {"null", "urandom", "fuse", "fd", "pts", "char", "serial", "tts", "tty1", "ttyp0"}
+        assert set(inside("os.listdir('/dev')")) == ours | others
+        assert inside("os.listdir('/dev/tts')") == ["notes"]
+        assert set(inside("os.listdir('/sys/class/tty')")) == ours | {"tty"}
+        assert "c207:16" not in inside("os.listdir('/run/udev/data')")
+        assert set(inside("[port.name for port in list_ports.comports()]")) == ours
+        inside("bool(listener := monitor('udev', 'desk'))")
+        assert state_of_host() == before
+        for name, number in (("rfcomm0", (511, 9)), ("zero", (1, 5))):
+            pretend_host.add_node(name, number)
+            pretend_host.announce(udev, name)
+        assert inside("listener.poll(15).sys_name") == "zero"
+        assert set(inside("os.listdir('/dev')")) == ours | others | {"zero"}
+
+
+@needs_root
+def test_hide_ports_leaves_no_serial_port_of_any_kind():
+    in_own_process(hiding_every_kind)
 
 
 def not_hiding():
