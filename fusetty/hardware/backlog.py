@@ -52,6 +52,10 @@ class Backlog:
         """Whether the driver takes no packets."""
         return self._allowance == 0
 
+    def is_reading(self) -> bool:
+        """Whether the driver follows each of its reads with another."""
+        return self._allowance is None
+
     def room(self) -> int:
         """How much more could come with none of it lost."""
         room = min(self._driver_room(), self._consumer.room())

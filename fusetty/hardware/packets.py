@@ -2,6 +2,9 @@
 
 A line delivers characters in batches. The cuts are worked out from each character's own time, so
 the batches do not show.
+
+A USB driver's read takes several packets, and ends only when it is full or a short packet comes.
+So `held` may begin with whole packets that have left the chip.
 """
 
 import math
@@ -29,6 +32,9 @@ class Packets:
         self._clock, self._chip, self._paced, self._deliver = clock, chip, paced, deliver
         self.held = bytearray()
         self.size = 0  # Of a whole packet, or 0 if input is not held at all.
+        self.may_gather: Callable[[], bool] = lambda: True  # Whether the driver is reading.
+        self.flags_matter = True  # If not, damaged characters are delivered as good ones.
+        self._read_size = 0  # Of the driver's read, in whole packets' bytes.
         self._timer = Timer(clock, self._time_is_up)
         self._deadline = math.inf  # When what is held will be sent, if no more comes.
         self._last_sent = 0.0
@@ -42,6 +48,7 @@ class Packets:
         self._idle = chip.rx_idle_frames * self._frame * (framing.baud >= chip.rx_packet_from)
         holds = latency_timer or self._idle or chip.omits_zero_length_packet
         self.size = FAULT_PACKET if latency_fault else chip.rx_packet if holds else 0
+        self._read_size = self.size * (1 if latency_fault else chip.rx_packets_per_read)
         if not self.size:
             self.send()
 
@@ -58,9 +65,10 @@ class Packets:
             count = len(data)
             if frame and (self._latency or self._fault):
                 count = min(count, int((self._deadline + EPSILON - first) / frame) + 1)
+            packets_before = len(self.held) // self.size
             self.held += data[:count]
             data, time = data[count:], time + count * frame
-            self._send_whole_packets(time)
+            self._send_whole_reads(time, packets_before)
         self._start_timer()
 
     def add_flagged(self, data: bytes, flags: bytes) -> None:
@@ -68,12 +76,20 @@ class Packets:
         data, flags = bytes(self.held) + data, bytes(len(self.held)) + flags
         self.held.clear()
         self.send()
-        self._deliver(data, self._spread(flags) if self._chip.errors_by_packet else flags)
+        chip = self._chip
+        if not self.flags_matter:
+            flags = b""
+        elif chip.errors_by_read:
+            flags = _spread(flags, chip.rx_packet * chip.rx_packets_per_read)
+            data = bytes(byte * (flag != _BREAK) for byte, flag in zip(data, flags, strict=True))
+        elif chip.errors_by_packet:
+            flags = _spread(flags, chip.rx_packet, spared=_BREAK)
+        self._deliver(data, flags)
 
     def surplus(self, count: int) -> int:
-        """How many of `count` more characters would be left over after the last whole packet."""
-        total = len(self.held) + count
-        return total % self.size if total >= self.size > 0 else 0
+        """How many of `count` more characters would be left over after the last whole read."""
+        total, size = len(self.held) + count, self._handed_over_at()
+        return total % size if total >= size > 0 else 0
 
     def last_status(self) -> float:
         """When the chip last sent a packet. A latency timer sends one even with nothing held."""
@@ -90,13 +106,18 @@ class Packets:
         self.held.clear()
         self.send()
 
-    def _send_whole_packets(self, time: float) -> None:
-        kept = len(self.held) % self.size
+    def _handed_over_at(self) -> int:
+        return self._read_size if self.may_gather() else self.size
+
+    def _send_whole_reads(self, time: float, packets_before: int) -> None:
+        packets, in_chip = divmod(len(self.held), self.size)
         if self._chip.omits_zero_length_packet and not self._fault:
-            # The driver's reads are two packets long, and only a short packet ends one early.
-            kept = 0 if kept else len(self.held) % (2 * self.size)
-        if kept < len(self.held):
-            self._send(len(self.held) - kept, time - kept * self._frame)
+            # With no wire, a write's last packet follows at once. Only a short one ends the read.
+            kept = 0 if in_chip else len(self.held) % self._read_size
+            self._send(len(self.held) - kept, time)
+        elif packets > packets_before:
+            kept = len(self.held) % self._handed_over_at()
+            self._send(len(self.held) - kept, time - in_chip * self._frame)
             if self.held:
                 self._deadline = self._deadline_after(self._last_sent + self._frame)
         if self.held and not (self._latency or self._fault):
@@ -130,13 +151,14 @@ class Packets:
         if self._deadline <= self._clock.now + EPSILON:
             self.send()
 
-    def _spread(self, flags: bytes) -> bytes:
-        """Give each error but a break to the characters before it in its packet."""
-        spread, start = bytearray(flags), 0
-        for place, flag in enumerate(flags):
-            if flag and flag != _BREAK:
-                count = (place - start) % self._chip.rx_packet
-                spread[place - count : place] = bytes((flag,)) * count
-            if flag:
-                start = place + 1
-        return bytes(spread)
+
+def _spread(flags: bytes, size: int, spared: int = 0) -> bytes:
+    """Give each error's flag to the characters before it in its piece of this size."""
+    spread, start = bytearray(flags), 0
+    for place, flag in enumerate(flags):
+        if flag and flag != spared:
+            count = (place - start) % size
+            spread[place - count : place] = bytes((flag,)) * count
+        if flag:
+            start = place + 1
+    return bytes(spread)

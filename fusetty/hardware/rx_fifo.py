@@ -49,6 +49,7 @@ class RxFifo:
         self._consumer, chip = consumer, self._chip
         if chip.rx_limit and (self._paced or not chip.has_wire):
             self.backlog = Backlog(self._clock, chip, consumer, self._chip_overran)
+            self.packets.may_gather = self.backlog.is_reading
 
     def set_framing(self, framing: Framing) -> None:
         """The format in which the port receives."""

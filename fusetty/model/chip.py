@@ -22,10 +22,12 @@ class Chip(NamedTuple):
 
     # Input is held until there is a whole packet, or until one of the two timers ends.
     rx_packet: int = 0
+    rx_packets_per_read: int = 1  # The driver sees whole packets only when it has so many.
     latency_timer: float = 0  # Seconds. It runs freely, and each packet starts it again.
     rx_idle_frames: float = 0  # The time of this many frames since the last one.
     rx_packet_from: float = 0  # Below this speed, input is not held at all.
     errors_by_packet: bool = False  # A parity or framing error is flagged on its whole packet.
+    errors_by_read: bool = False  # Any error, a break too, is flagged on all of the read.
     omits_zero_length_packet: bool = False  # So a transfer that ends on a full packet is not over.
 
     # When the program does not read

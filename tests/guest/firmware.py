@@ -46,3 +46,4 @@ FIRMWARE = {
     "cp2104": Firmware(0x10C4, 0xEA60, 0x100, _Cp210x(4)),
     "ch340": Firmware(0x1A86, 0x7523, 0x264, _ch340),
 }
+FT232R = Firmware(0x0403, 0x6001, 0x600, _ftdi, header=_FTDI_STATUS)  # QEMU has this chip too

@@ -18,7 +18,7 @@ _EVENT, _SETUP = struct.Struct("<BBHHHB3x"), 4
 _BOTH_SPEEDS, _ALL_REQUESTS = 3, 64
 
 
-class Request(NamedTuple):
+class ControlRequest(NamedTuple):
     """One on the control endpoint. `data` is what the host has sent with it."""
 
     number: int
@@ -32,7 +32,7 @@ class Firmware(NamedTuple):
     vid: int
     pid: int
     revision: int
-    answer: Callable[[Request], bytes | None]
+    answer: Callable[[ControlRequest], bytes | None]
     device_class: int = 0
     header: bytes = b""  # of each packet towards the host
 
@@ -40,8 +40,8 @@ class Firmware(NamedTuple):
 class Gadget:
     """It is plugged in for the length of a `with` block. `name` is its tty's."""
 
-    def __init__(self, firmware):
-        self._firmware, self._stack = firmware, contextlib.ExitStack()
+    def __init__(self, firmware, speed="high-speed"):
+        self._firmware, self._speed, self._stack = firmware, speed, contextlib.ExitStack()
 
     def __enter__(self):
         with contextlib.ExitStack() as stack:
@@ -68,6 +68,7 @@ class Gadget:
         fields = {"idVendor": vid, "idProduct": pid, "bcdDevice": revision}
         for name, value in (fields | {"bDeviceClass": device_class}).items():
             (CONFIGURATION / name).write_text(hex(value))
+        (CONFIGURATION / "max_speed").write_text(self._speed)
         before = _ttys()
         (CONFIGURATION / "UDC").write_text(CONTROLLER)
         stack.callback(_until, lambda: _ttys() == before)
@@ -86,10 +87,10 @@ class Gadget:
             with contextlib.suppress(OSError):  # the host has given that request up
                 kind, number, value, _, length, event = _EVENT.unpack(os.read(control, _EVENT.size))
                 if event == _SETUP and kind & 0x80:
-                    answer = self._firmware.answer(Request(number, value, b"")) or b""
+                    answer = self._firmware.answer(ControlRequest(number, value, b"")) or b""
                     os.write(control, answer.ljust(length, b"\0")[:length])
                 elif event == _SETUP:
-                    self._firmware.answer(Request(number, value, os.read(control, length)))
+                    self._firmware.answer(ControlRequest(number, value, os.read(control, length)))
 
 
 def _descriptors():

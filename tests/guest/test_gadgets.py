@@ -21,7 +21,7 @@ from tests.rig import RAW
 pytestmark = pytest.mark.skipif(kernel_version() < (7, 0), reason="the newest drivers are followed")
 
 SERIAL_STATE = bytes((0xA1, 0x20, 0, 0, 0, 0, 2, 0))  # the start of a CDC notification
-PARITY_ERROR = 0x20  # in its state, whose lowest bit is DCD
+BREAK, PARITY_ERROR = 0x04, 0x20  # in its state, whose lowest bit is DCD
 
 
 class RealOnGadget(Real):
@@ -158,17 +158,21 @@ def test_losing_carrier_has_the_same_effect(real, ours, words):
     assert watch(ours, lambda on: ours.rig.set("port/dcd", str(on))) == watch(real, real.notify)
 
 
+@pytest.mark.parametrize(
+    ("state", "event"), [(PARITY_ERROR, f"parity {ord('b')}"), (BREAK, "break")]
+)
+@pytest.mark.parametrize("modes", ["parmrk", "", "isig", "ignpar ignbrk", "ignpar ignbrk isig"])
 @only("pl2303")
-def test_an_error_is_marked_on_its_whole_packet(real, ours):
-    words = f"{RAW} 9600 clocal parenb inpck parmrk"
+def test_an_error_is_marked_on_its_whole_packet(real, ours, state, event, modes):
+    words = f"{RAW} 9600 clocal parenb inpck {modes}"
     with contextlib.closing(real.open().stty(words)) as port:
-        real.notify(PARITY_ERROR)
-        real.send(b"ab")
+        real.notify(state)
+        real.send(b"a\0" if state == BREAK else b"ab")
         real.wait()
-        wanted = port.read()
+        wanted = attempt(port.read)
     port = ours.open().stty(words)
     ours.open_far().begin_write(b"a")
     ours.rig.advance(0.0012)  # it has arrived, and waits in the chip
-    ours.rig.set("port/event", f"parity {ord('b')}")
+    ours.rig.set("port/event", event)
     ours.wait()
-    assert port.read() == wanted
+    assert attempt(port.read) == wanted

@@ -18,6 +18,7 @@ ADAPTER = replace(
         tx_transfers=16,
         tx_transfer_size=20 * 64,
         rx_packet=64,
+        rx_packets_per_read=2,
         rx_limit=4096 + 16 * 2 * 64,
     ),
     driver="cdc_acm",

@@ -26,6 +26,7 @@ ADAPTER = replace(
         tx_queue=4096 + 2 * 256,
         tx_fifo=640,
         rx_packet=64,
+        rx_packets_per_read=4,
         rx_idle_frames=2,
         rx_limit=4608,
         rx_fifo=576,

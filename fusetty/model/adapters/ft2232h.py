@@ -19,7 +19,9 @@ LAYOUT = UsbLayout(
 ADAPTER = replace(
     ftdi.ADAPTER,
     name="ft2232h",
-    chip=ftdi.ADAPTER.chip._replace(tx_fifo=4096, rx_packet=510, rx_limit=5120, rx_fifo=4096),
+    chip=ftdi.ADAPTER.chip._replace(
+        tx_fifo=4096, rx_packet=510, rx_packets_per_read=1, rx_limit=5120, rx_fifo=4096
+    ),
     usb=Usb(0x0403, 0x6010, "FTDI", "Dual RS232-HS"),
     unique_serial=False,
     layout=LAYOUT,

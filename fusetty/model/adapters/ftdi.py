@@ -17,6 +17,7 @@ ADAPTER = replace(
         tx_queue=4096 + 2 * 256,
         tx_fifo=128,
         rx_packet=62,
+        rx_packets_per_read=8,
         latency_timer=0.016,
         errors_by_packet=True,
         rx_limit=4608,

@@ -1,4 +1,4 @@
-"""Arm's PL011, the first UART of a Raspberry Pi 4."""
+"""Arm's PL011, the first UART of a Raspberry Pi 4. It is revision r1p5, whose FIFOs hold 32."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ _PORT_AMBA, _BOOT_AUTOCONF = 32, 0x10000000
 
 ADAPTER = Adapter(
     "pl011",
-    Chip(lacks_pins=NOT_ON_A_PI, tx_fifo=16, rx_packet=8, rx_idle_frames=3.2),
+    Chip(lacks_pins=NOT_ON_A_PI, tx_fifo=32, rx_packet=16, rx_idle_frames=3.2),
     driver="uart-pl011",
     prefix="ttyAMA",
     major=204,
@@ -24,8 +24,8 @@ ADAPTER = Adapter(
         "uart-pl011",
         "{address:x}.serial",
         address=0xFE201000,
-        uevent={"OF_NAME": "serial", "OF_COMPATIBLE_0": "arm,pl011", "MODALIAS": "amba:d00241011"},
-        attributes={"id": "00241011"},
+        uevent={"OF_NAME": "serial", "OF_COMPATIBLE_0": "arm,pl011", "MODALIAS": "amba:d00341011"},
+        attributes={"id": "00341011"},
     ),
     # It divides 3 MHz in steps of 1/64.
     speeds=Speeds(
@@ -34,7 +34,7 @@ ADAPTER = Adapter(
     setserial=replace(
         uart_16550.ADAPTER.setserial,
         initial=SerialInfo(
-            _PORT_AMBA, irq=14, flags=_BOOT_AUTOCONF, xmit_fifo_size=16, baud_base=3_000_000
+            _PORT_AMBA, irq=14, flags=_BOOT_AUTOCONF, xmit_fifo_size=32, baud_base=3_000_000
         ),
     ),
     flip_limit=LINUX_FLIP_LIMIT,

@@ -32,7 +32,12 @@ ADAPTER = replace(
     name="pl2303",
     # Its driver never stops taking input, so the chip never fills, and never lowers RTS.
     chip=Chip(
-        tx_queue=4096 + 2 * 256, tx_fifo=256, rx_packet=64, rx_idle_frames=2, errors_by_packet=True
+        tx_queue=4096 + 2 * 256,
+        tx_fifo=256,
+        rx_packet=64,
+        rx_packets_per_read=4,
+        rx_idle_frames=2,
+        errors_by_read=True,
     ),
     driver="pl2303",
     usb=Usb(0x067B, 0x2303, "Prolific Technology Inc.", "USB-Serial Controller"),

@@ -7,6 +7,7 @@ from fusetty.model.framing import ERROR_OF_FLAG, LineError
 from fusetty.model.settings import Settings
 
 _ONLY_BREAKS = bytes(flag * (flag == ERROR_OF_FLAG.index(LineError.BREAK)) for flag in range(256))
+_LOOKS_AT_INPUT = abi.ISTRIP | abi.IUCLC | abi.IGNCR | abi.ICRNL | abi.INLCR | abi.IXON | abi.PARMRK
 
 
 class Counts:
@@ -32,6 +33,8 @@ class Counts:
             errors is not Errors.MARKED_UNDER_INPCK or bool(settings.iflag & abi.INPCK)
         )
         self._needs_lines = bool(settings.cflag & abi.CRTSCTS or not settings.cflag & abi.CLOCAL)
+        if self._adapter.usb:
+            self._uart.rx_fifo.packets.flags_matter = not _is_left_to_the_driver(settings)
 
     def watch_lines(self) -> None:
         """A program waits for the lines."""
@@ -81,3 +84,12 @@ class Counts:
             "tx": counters["tx"],
             "buffer_overrun": counters["buffer_overrun"],
         }
+
+
+def _is_left_to_the_driver(settings: Settings) -> bool:
+    """In the rawest modes Linux expects the driver to obey IGNBRK and IGNPAR. No USB one does."""
+    iflag = settings.iflag
+    if iflag & _LOOKS_AT_INPUT or settings.lflag & (abi.ICANON | abi.ISIG | abi.ECHO):
+        return False
+    acts_on_breaks = iflag & abi.BRKINT and not iflag & abi.IGNBRK
+    return not acts_on_breaks and not (iflag & abi.INPCK and not iflag & abi.IGNPAR)

@@ -57,11 +57,11 @@ def test_setserial_replaces_38400(adapter, flags, divisor, read_back, on_the_wir
     assert (bench.port.settings().ospeed, bench.wire_speed()) == (read_back, on_the_wire)
 
 
-def test_ftdi_holds_input_for_its_latency_timer_or_a_full_packet():
+def test_ftdi_holds_input_for_its_latency_timer_or_eight_full_packets():
     bench = Bench("ftdi", "115200")
     frame = 10 / 115200
     assert bench.time_to_read(b"ok") == (pytest.approx(0.016, abs=3 * frame), 2)
-    assert bench.time_to_read(bytes(62)) == (pytest.approx(62 * frame), 62)
+    assert bench.time_to_read(bytes(496)) == (pytest.approx(496 * frame), 496)
     bench.rig.set("a/.latency_timer", "40")
     assert bench.time_to_read(b"ok") == (pytest.approx(0.040, abs=3 * frame), 2)
     bench.setserial(LOW_LATENCY)

@@ -57,7 +57,7 @@ def test_a_rounded_speed_keeps_its_name():
 
 @pytest.mark.parametrize(
     ("adapter", "baud_base", "type", "fifo"),
-    [("ft4232h", 60_000_000, 0, 0), ("pl011", 3_000_000, 32, 16), ("mini-uart", 62_500_000, 3, 8)],
+    [("ft4232h", 60_000_000, 0, 0), ("pl011", 3_000_000, 32, 32), ("mini-uart", 62_500_000, 3, 8)],
 )
 def test_what_setserial_shows(adapter, baud_base, type, fifo):
     info = Bench(adapter).info()

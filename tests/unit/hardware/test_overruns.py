@@ -194,7 +194,7 @@ def test_leeway_ends_when_the_reader_has_caught_up():
 @pytest.mark.parametrize(("cycle", "loses"), [(0.0002, False), (0.002, True)])
 def test_the_time_that_we_take_to_answer_small_reads_is_not_the_readers(cycle, loses):
     bench, got = Bench("ftdi", "115200"), b""
-    bench.arrive(STREAM[:12_000], 0.02)
+    bench.arrive(STREAM[:12_000], 0.05)
     for _ in range(round(1.1 / cycle)):
         got += bench.port.read(1)
         bench.rig.advance(cycle)
@@ -206,7 +206,7 @@ def test_nor_is_a_small_readers_wait_for_a_processor(is_preempted, loses):
     bench = Bench("ftdi", "115200")
     clock = bench.rig.clock
     clock.time_preempted = lambda _: clock.now * is_preempted
-    bench.arrive(STREAM[:12_000], 0.02)
+    bench.arrive(STREAM[:12_000], 0.05)
     for _ in range(300):
         bench.port.read(1)
         bench.rig.advance(0.004)

@@ -38,12 +38,55 @@ def test_ftdis_timer_splits_a_frame_as_often_as_it_ends_within_it(speed, size):
     assert share == pytest.approx((size - 1) * 10 / speed / LATENCY, abs=0.06)
 
 
-def test_a_packet_starts_ftdis_timer_again():
+@pytest.mark.parametrize("size", [62, 70, 130])
+def test_a_packet_starts_ftdis_timer_again_and_its_short_one_ends_the_read(size):
     bench = Bench("ftdi", "115200")
     bench.rig.advance(0.005)
-    bench.wire.begin_write(bytes(70))
-    (first, packet), (second, rest) = bench.read_for(1)
-    assert (len(packet), len(rest), second - first) == (62, 8, pytest.approx(LATENCY))
+    bench.wire.begin_write(bytes(size))
+    ((time, data),) = bench.read_for(1)
+    assert (len(data), time) == (size, pytest.approx(0.005 + size // 62 * 62 / 11520 + LATENCY))
+
+
+def test_ftdi_sio_gets_a_steady_stream_eight_packets_at_a_time():
+    bench = Bench("ftdi", "115200")
+    bench.wire.begin_write(bytes(3 * 496 + 10))
+    reads, full = bench.read_for(1), 496 / 11520
+    assert sizes(reads) == [496, 496, 496, 10]
+    assert [time for time, _ in reads] == pytest.approx(
+        [full, 2 * full, 3 * full, 3 * full + LATENCY]
+    )
+
+
+def test_a_stream_that_fills_no_packet_in_time_is_not_gathered():
+    bench = Bench("ftdi", "19200")
+    bench.wire.begin_write(bytes(1000))
+    assert max(sizes(bench.read_for(1))) <= 62
+
+
+@pytest.mark.parametrize("adapter", ["cp210x", "pl2303"])
+def test_a_message_that_ends_with_a_packet_is_not_kept_back(adapter):
+    assert Bench(adapter, "115200").time_to_read(bytes(128)) == (pytest.approx(130 / 11520), 128)
+
+
+@pytest.mark.parametrize(
+    ("adapter", "wanted"),
+    [("ftdi", bytes(range(1, 71)) + b"\xff\0\0"), ("pl2303", b"\xff\0\0" * 71)],
+)
+def test_only_pl2303_takes_all_that_came_with_a_break_for_breaks(adapter, wanted):
+    bench = Bench(adapter, "115200 parmrk")
+    bench.arrive(bytes(range(1, 71)), 70.5 / 11520)
+    bench.rig.set("a/event", "break")
+    assert bench.received(1) == wanted
+
+
+@pytest.mark.parametrize(
+    ("adapter", "words", "wanted"),
+    [("ftdi", "", b"\0p"), ("pl2303", "", b"\0p"), ("ftdi", "isig", b""), ("16550", "", b"")],
+)
+def test_a_usb_port_in_raw_mode_cannot_ignore_errors(adapter, words, wanted):
+    bench = Bench(adapter, f"parenb inpck ignpar ignbrk {words}")
+    bench.rig.set("a/event", f"break\nparity {ord('p')}")
+    assert bench.received(1) == wanted
 
 
 def test_ftdis_timer_costs_nothing_while_the_port_is_idle():
@@ -61,11 +104,14 @@ def test_a_change_of_the_lines_sends_what_ftdi_holds():
 
 
 @pytest.mark.parametrize("speed", [9600, 57600, 115200])
-@pytest.mark.parametrize(("adapter", "packet"), [("16550", 8), ("ch340", 32), ("cp210x", 64)])
+@pytest.mark.parametrize(
+    ("adapter", "packet"),
+    [("16550", 8), ("pl011", 16), ("ch340", 32), ("cp210x", 256), ("pl2303", 256)],
+)
 def test_a_burst_comes_in_whole_packets(adapter, packet, speed):
     bench = Bench(adapter, str(speed))
     bench.wire.begin_write(bytes(10 * packet + 3))
-    reads = bench.read_for(2)
+    reads = bench.read_for(3)
     assert sizes(reads) == [packet] * 10 + [3]
     assert [time for time, _ in reads[:10]] == pytest.approx(
         [number * packet * 10 / speed for number in range(1, 11)]
