@@ -12,12 +12,12 @@ from tests.guest.debian import run
 from tests.guest.image import cached
 
 PYTHON = "/usr/bin/python3"
-_CROSS_COMPILER = "aarch64-linux-gnu-gcc-12"  # the package without a number removes gcc-multilib
-TOOLS = {
-    _CROSS_COMPILER: "gcc-12-aarch64-linux-gnu",
-    "mke2fs": "e2fsprogs",
-    "py3versions": "python3",
-}
+TOOLS = {"cc": "gcc", "mke2fs": "e2fsprogs", "py3versions": "python3"}
+# Only unpacked, since installing it would remove gcc-multilib, which other tests need.
+_CROSS_COMPILER = (
+    *("gcc-12-aarch64-linux-gnu", "cpp-12-aarch64-linux-gnu"),
+    *("binutils-aarch64-linux-gnu", "libgcc-12-dev-arm64-cross"),
+)
 _PACKAGES = (
     *("python3", "libpython3-dev", "fuse3", "libfuse3-dev", "gcc", "libc6-dev"),
     *("mount", "mawk", "procps", "socat", "strace"),
@@ -91,7 +91,18 @@ def _build_pyfuse3(pin, scratch, root, python, site):
     ]
     library = next(root.glob("usr/lib/aarch64-linux-gnu/libfuse3.so.3.*"))
     options = ["-shared", "-fPIC", "-nostdlib", "-DFUSE_USE_VERSION=32", *headers]
-    run(_CROSS_COMPILER, *options, "__init__.c", library, "-lgcc", "-o", "__init__.so", cwd=package)
+    compiler = _cross_compiler(scratch / "compiler")
+    run(*compiler, *options, "__init__.c", library, "-lgcc", "-o", "__init__.so", cwd=package)
+
+
+def _cross_compiler(directory):
+    """Unpack it there, and return the command that runs it."""
+    directory.mkdir()
+    run("apt-get", "download", *_CROSS_COMPILER, cwd=directory)
+    for package in directory.glob("*.deb"):
+        run("dpkg-deb", "-x", package, directory)
+    libraries = f"LD_LIBRARY_PATH={directory}/usr/lib/x86_64-linux-gnu"
+    return ["env", libraries, directory / "usr/bin/aarch64-linux-gnu-gcc-12"]
 
 
 def _pip(*arguments):
