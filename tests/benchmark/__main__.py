@@ -1,20 +1,13 @@
-"""Measure fusetty: python -m tests.benchmark [--rounds N] [--beside NAME COMMAND] [PART ...]."""
+"""Measure fusetty: python -m tests.benchmark [--rounds N] [--against VERSION] [PART ...]."""
 
 import argparse
 import contextlib
+import importlib
 import platform
 
-from tests.benchmark import adapters, clock, explore, footprint, launcher, pacing, peers, speed
+from tests.benchmark import peers, turns
 
-PARTS = {
-    "speed": speed,
-    "pacing": pacing,
-    "footprint": footprint,
-    "launcher": launcher,
-    "adapters": adapters,
-    "clock": clock,
-    "explore": explore,
-}
+PARTS = ("speed", "pacing", "footprint", "launcher", "adapters", "clock", "explore")
 # Spinners slow a plain fork four times, and make the simulated clock take the machine for crowded.
 UNDER_THE_LAUNCHER = ("launcher", "clock", "explore")
 
@@ -30,10 +23,22 @@ if __name__ == "__main__":
         default=[],
         help=f"another peer for speed. {peers.other_mount.__doc__}",
     )
+    parser.add_argument(
+        "--against",
+        metavar="VERSION",
+        help="run the rows that compare, in turns with this git revision or checkout",
+    )
+    parser.add_argument("--rows", metavar="TEXT", default="", help="of those, the ones so named")
     given = parser.parse_args()
     if not set(given.parts) <= set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
+    if given.rows and not given.against:
+        parser.error("--rows goes with --against")
     print(f"Linux {platform.release()}, {platform.machine()}, Python {platform.python_version()}")
-    for part in given.parts:
-        with contextlib.nullcontext() if part in UNDER_THE_LAUNCHER else peers.cores_awake():
-            PARTS[part].report(given.rounds, *[given.beside] * (part == "speed"))
+    parts = {name: importlib.import_module(f"tests.benchmark.{name}") for name in given.parts}
+    if given.against:
+        turns.report(parts.values(), given.against, given.rounds, given.rows)
+        parser.exit()
+    for name, part in parts.items():
+        with contextlib.nullcontext() if name in UNDER_THE_LAUNCHER else peers.cores_awake():
+            part.report(given.rounds, *[given.beside] * (name == "speed"))

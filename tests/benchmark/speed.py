@@ -4,6 +4,7 @@ import contextlib
 import statistics
 from functools import partial
 
+import fusetty
 from tests.benchmark import peers, work
 
 ON_A_CABLE = {  # the work, and whether it is shown as a rate
@@ -20,6 +21,21 @@ ON_A_PTY = {
     "one request alone": (work.one_request, False),
     "canonical line with echo": (work.typed_lines, False),
     "one TCGETS": (work.tcgets, False),
+}
+
+
+def _on_a_cable(measure, is_rate, **keys):
+    with fusetty.mount(pacing=False) as dev:
+        one, other = dev.add_cable(**keys)
+        with peers.opened(one.path, other.path) as fds:
+            return measure(*fds) * (1 << 16 if is_rate else 1)
+
+
+COMPARED = {  # for a rate, the time of 64 KiB
+    **{name: partial(_on_a_cable, *row) for name, row in ON_A_CABLE.items()},
+    "64 KiB writes on cdc-acm": partial(
+        _on_a_cable, work.bulk(65536, 32 << 20), True, adapter="cdc-acm"
+    ),
 }
 
 
