@@ -2,7 +2,6 @@
 
 import os
 import re
-import tomllib
 from dataclasses import fields
 from typing import Any
 
@@ -15,12 +14,13 @@ from fusetty.model.config.cables import read_cables
 from fusetty.model.config.rule import RULE_KEYS, read_rule
 from fusetty.model.config.schema import CONSOLES, DEFAULT, MAX_PORTS, RESERVED, Config, DeviceConfig
 from fusetty.model.config.table import Table, one_table
+from fusetty.model.config.toml import parse_toml
 from fusetty.model.dialects import dialect_named
 from fusetty.model.dialects.dialect import NEW_SERIAL_PORT, Dialect
 from fusetty.model.faults import Faults
 from fusetty.model.framing import Framing
 from fusetty.model.stty.parse import parse
-from fusetty.model.text import decode, look_alike, printable, quote
+from fusetty.model.text import decode, quote
 
 VERSION = 1
 MAX_SIZE = 1 << 20
@@ -28,9 +28,6 @@ _TOP_KEYS = ("version", "profile", "adapter", "pacing", "ports", "cables", "cons
 _DEVICE_KEYS = ("profile", "settings", "mode")
 _PORT_KEYS = (*_DEVICE_KEYS, "faults", "rs485", "adapter", "usb", "format", "firmware", *RULE_KEYS)
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}")
-_TEXT_OR_BOOLEAN = re.compile(
-    r"""(?i)"(?>(?:[^"\\\n]|\\.)*)"?|'[^'\n]*+'?|=[ \t]*+(true|false)\b"""
-)
 
 
 def read_file(path: str | os.PathLike[str], adapter: Adapter | None = None) -> Config:
@@ -71,18 +68,12 @@ def read_text(text: str) -> Config:
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
-    # TOML's booleans are the one place where it insists on lower case.
-    text = _TEXT_OR_BOOLEAN.sub(lambda match: match[0].lower() if match[1] else match[0], text)
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        return parse_toml(text)
+    except Error:
         if re.search(r"(?im)^[ \t]*+\[[ \t]*cables[ \t]*\]", text):  # TOML refuses the second
             raise one_table("cables") from None
-        if place := re.search(r"at line (\d+), column (\d+)", str(error)):
-            number, column = map(int, place.groups())
-            if cause := look_alike(text.split("\n")[number - 1][column - 1 : column]):
-                raise Error(f"line {number} is not valid TOML: {cause}") from None
-        raise Error(f"not valid TOML: {printable(str(error))[:200]}") from None
+        raise
 
 
 def _ports(top: Table) -> dict[str, DeviceConfig]:
