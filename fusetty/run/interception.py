@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 from fusetty.errors import Error
 from fusetty.host.clock import is_simulated
+from fusetty.host.syscalls import NUMBERS, this_architecture
 from fusetty.model.settings import INT
 from fusetty.run.calls import disguise, fionread, pty_ioctls, seccomp
 from fusetty.run.calls.sigio import Signallers
-from fusetty.run.calls.syscalls import NUMBERS, this_architecture
 from fusetty.run.calls.watches import Watch, Watches
 from fusetty.run.job import OUR_FAILURE, complain
 from fusetty.run.loop import Loop

@@ -17,7 +17,7 @@ from fusetty.errors import Error
 from fusetty.host import log, processes, sockets
 from fusetty.host.clock import is_simulated, true_rate
 from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
-from fusetty.run.calls.syscalls import libc
+from fusetty.host.syscalls import libc
 from fusetty.run.command import become_command
 from fusetty.run.discovery import namespace
 from fusetty.run.discovery.view import View

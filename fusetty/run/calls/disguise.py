@@ -13,10 +13,10 @@ from functools import partial
 
 from fusetty.errors import refusal
 from fusetty.host import mounts
+from fusetty.host.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls import files
 from fusetty.run.calls.credentials import with_owner
 from fusetty.run.calls.files import AT_EMPTY_PATH, AT_FDCWD, AT_STATX_DONT_SYNC, AT_SYMLINK_NOFOLLOW
-from fusetty.run.calls.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls.watches import Argument, Caller, Later, Request, Watch
 
 _STATX = struct.Struct("=28sH98s2I120s")  # cut into: _, mode, _, rdev as major and minor, _

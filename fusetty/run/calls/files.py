@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from fusetty.errors import refusal
 from fusetty.host import mounts
-from fusetty.run.calls.syscalls import libc
+from fusetty.host.syscalls import libc
 from fusetty.run.calls.watches import Answerer, Argument, Later, Request, Watch
 
 AT_FDCWD, AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH = -100, 0x100, 0x1000

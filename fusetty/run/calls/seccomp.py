@@ -11,8 +11,8 @@ import struct
 from collections.abc import Sequence
 
 from fusetty.errors import refusal
-from fusetty.run.calls.syscalls import Architecture
-from fusetty.run.calls.syscalls import libc as libc
+from fusetty.host.syscalls import Architecture
+from fusetty.host.syscalls import libc as libc
 from fusetty.run.calls.watches import Descriptor, Outcome, Request, Watch, Watches
 
 _LOAD, _AND, _IF_EQUAL, _RETURN = 0x20, 0x54, 0x15, 0x06

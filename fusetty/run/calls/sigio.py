@@ -14,10 +14,10 @@ from collections.abc import Iterator
 
 from fusetty.host import processes
 from fusetty.host.memory import copy_descriptor
+from fusetty.host.syscalls import libc
 from fusetty.model import abi
 from fusetty.model.settings import INT
 from fusetty.run.calls import files
-from fusetty.run.calls.syscalls import libc
 from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Request, Watch
 
 _F_SETOWN_EX, _F_GETOWN_EX, _OWNER = 15, 16, struct.Struct("ii")  # its kind and number

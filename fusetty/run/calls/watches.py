@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fusetty.host import processes
 from fusetty.host.memory import LARGEST, DirectMemory, copy_descriptor
-from fusetty.run.calls.syscalls import Architecture
+from fusetty.host.syscalls import Architecture
 
 _workers = ThreadPoolExecutor(256)
 

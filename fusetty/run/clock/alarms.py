@@ -11,7 +11,7 @@ from pathlib import Path
 
 from fusetty.host import processes
 from fusetty.host.clock import MARK, SECOND
-from fusetty.run.calls.syscalls import NUMBERS, libc
+from fusetty.host.syscalls import NUMBERS, libc
 from fusetty.run.calls.watches import Argument, Outcome, Request, Watch
 from fusetty.run.clock.readings import MICROSECOND, TIME, Readings, packed, unpacked
 from fusetty.run.clock.timeline import Countdown, Timeline

@@ -10,7 +10,7 @@ from functools import partial
 from fusetty.host import processes
 from fusetty.host.clock import CALLER, DEADLINE, MARK, MESSAGE, NEVER, Question
 from fusetty.host.pidfd import pidfd_open
-from fusetty.run.calls.syscalls import libc
+from fusetty.host.syscalls import libc
 from fusetty.run.calls.watches import Argument, Descriptor, Outcome, Request, Watch
 from fusetty.run.clock.census import Census
 from fusetty.run.clock.timeline import LAST, Deadline, Timeline

@@ -12,9 +12,9 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 
 from fusetty.host.memory import copy_descriptor
+from fusetty.host.syscalls import libc
 from fusetty.model.settings import INT
 from fusetty.run.calls import files
-from fusetty.run.calls.syscalls import libc
 from fusetty.run.clock.census import Census
 
 _DEVICE = struct.Struct("136xII")  # in a statx

@@ -6,7 +6,7 @@ import os
 import struct
 from time import CLOCK_MONOTONIC, monotonic_ns
 
-from fusetty.run.calls.syscalls import libc
+from fusetty.host.syscalls import libc
 from fusetty.run.clock.census import Census
 from fusetty.run.clock.outside import Outside
 from fusetty.run.clock.readings import packed

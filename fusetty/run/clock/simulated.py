@@ -16,9 +16,9 @@ from fusetty.client.servers import start_server
 from fusetty.errors import Error
 from fusetty.host import processes, ptrace
 from fusetty.host.ptrace import Stop
+from fusetty.host.syscalls import this_architecture
 from fusetty.model.config.options import Options
 from fusetty.run.calls import files, seccomp
-from fusetty.run.calls.syscalls import this_architecture
 from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Request, Watch
 from fusetty.run.clock.alarms import Alarms, PosixTimers
 from fusetty.run.clock.census import Census

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fusetty.host.clock import MARK
+from fusetty.host.syscalls import libc
 from fusetty.run.calls import files
-from fusetty.run.calls.syscalls import libc
 from fusetty.run.calls.watches import Argument, Caller, Outcome, Request, Watch
 from fusetty.run.clock.alarms import read_setting, setting_of
 from fusetty.run.clock.readings import Readings, packed

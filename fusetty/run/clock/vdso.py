@@ -17,8 +17,8 @@ from typing import NamedTuple
 from fusetty.errors import Error
 from fusetty.host import processes
 from fusetty.host.clock import MARK, Question
+from fusetty.host.syscalls import NUMBERS
 from fusetty.run.calls import files
-from fusetty.run.calls.syscalls import NUMBERS
 from fusetty.run.calls.watches import Caller, Outcome, Request
 from fusetty.run.tracer.errands import Errands, send_on
 from fusetty.run.tracer.tracee import Puppet, Steps

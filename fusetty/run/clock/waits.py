@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fusetty.host.clock import MARK, SECOND
 from fusetty.host.ptrace import ERESTARTNOHAND, Stop
-from fusetty.run.calls.syscalls import NAMES, NUMBERS, this_architecture
+from fusetty.host.syscalls import NAMES, NUMBERS, this_architecture
 from fusetty.run.calls.watches import Argument, Caller, Watch, Watches
 from fusetty.run.clock import readings
 from fusetty.run.clock.readings import MICROSECOND, MONOTONIC, REALTIME, TIME, Readings

@@ -13,7 +13,7 @@ from fusetty.errors import Error, refusal
 from fusetty.host import capabilities, mounts, obstacles
 from fusetty.host.capabilities import Capability
 from fusetty.host.log import ignored
-from fusetty.run.calls.syscalls import libc as libc
+from fusetty.host.syscalls import libc as libc
 
 NEW_MOUNTS, NEW_USERS, NEW_NETWORK = 0x20000, 0x10000000, 0x40000000
 READ_ONLY, NO_SET_ID, NO_DEVICES, REMOUNT, BIND = 1, 2, 4, 0x20, 0x1000

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from fusetty.host.clock import MARK
 from fusetty.host.ptrace import SystemCall
+from fusetty.host.syscalls import NAMES
 from fusetty.run.calls import files
 from fusetty.run.calls.socket_options import socket_option
-from fusetty.run.calls.syscalls import NAMES
 from fusetty.run.calls.watches import Argument, Caller
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.tracee import Tracee

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fusetty.host import launcher
 from fusetty.host.ptrace import ERESTARTNOINTR, ERESTARTSYS, Stop
-from fusetty.run.calls.syscalls import NUMBERS
+from fusetty.host.syscalls import NUMBERS
 from fusetty.run.calls.watches import LATER, Argument, Later, Outcome, Request, Watch
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.interruptions import is_on_node

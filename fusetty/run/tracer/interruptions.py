@@ -5,8 +5,8 @@ import errno
 from fusetty.host import ptrace
 from fusetty.host.clock import MARK
 from fusetty.host.ptrace import ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, Stop, SystemCall
+from fusetty.host.syscalls import NAMES
 from fusetty.run.calls import files
-from fusetty.run.calls.syscalls import NAMES
 from fusetty.run.calls.watches import Caller, Watches
 from fusetty.run.loop import Loop
 from fusetty.run.tracer import registers, transfers

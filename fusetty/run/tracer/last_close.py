@@ -10,9 +10,9 @@ from collections.abc import Iterable
 
 from fusetty.host import processes, ptrace
 from fusetty.host.ptrace import Stop
+from fusetty.host.syscalls import NAMES, NUMBERS
 from fusetty.model import abi, device_numbers
 from fusetty.run.calls import files
-from fusetty.run.calls.syscalls import NAMES, NUMBERS
 from fusetty.run.calls.watches import Caller
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.errands import Errands

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import partial
 
 from fusetty.host import launcher, processes, sockets
-from fusetty.run.calls.syscalls import NUMBERS
+from fusetty.host.syscalls import NUMBERS
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.last_close import LastCloses
 from fusetty.run.tracer.registers import IS_X86

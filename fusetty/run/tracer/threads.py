@@ -11,9 +11,9 @@ from functools import partial
 
 from fusetty.host import ptrace
 from fusetty.host.ptrace import Stop
+from fusetty.host.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls import disguise
 from fusetty.run.calls.socket_options import note_timeout
-from fusetty.run.calls.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls.watches import Argument, Outcome, Request, Watch, Watches
 from fusetty.run.loop import Loop
 from fusetty.run.tracer import stopped_calls

@@ -11,7 +11,7 @@ from fusetty.host import ptrace
 from fusetty.host.memory import OpenMemory
 from fusetty.host.processes import read_quietly
 from fusetty.host.ptrace import ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, Stop, SystemCall
-from fusetty.run.calls.syscalls import NUMBERS
+from fusetty.host.syscalls import NUMBERS
 from fusetty.run.tracer.registers import IS_X86, Registers, call_stop
 
 Result = TypeVar("Result")

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fusetty.host.ptrace import Stop, SystemCall
+from fusetty.host.syscalls import NAMES, NUMBERS
 from fusetty.run.calls import files
 from fusetty.run.calls.socket_options import socket_option
-from fusetty.run.calls.syscalls import NAMES, NUMBERS
 from fusetty.run.calls.watches import Caller
 from fusetty.run.tracer.deadlines import Deadline
 from fusetty.run.tracer.registers import Registers, call_stop

@@ -12,8 +12,8 @@ from functools import partial
 from weakref import WeakSet
 
 from fusetty.host import memory, processes
+from fusetty.host.syscalls import libc
 from fusetty.run.calls import disguise
-from fusetty.run.calls.syscalls import libc
 from fusetty.run.calls.watches import Later, Outcome, Request, Watch
 from fusetty.run.tracer import errands
 from fusetty.run.tracer.tracee import INTERRUPTED, Puppet, Steps, Tracee

@@ -3,8 +3,8 @@ import struct
 
 import pytest
 
+from fusetty.host.syscalls import ARCHITECTURES
 from fusetty.run.calls import seccomp
-from fusetty.run.calls.syscalls import ARCHITECTURES
 from fusetty.run.calls.watches import Argument, Watch, Watches
 
 WATCHES = [

@@ -19,7 +19,7 @@ import time
 import pytest
 
 from fusetty.host.clock import real_monotonic
-from fusetty.run.calls.syscalls import NUMBERS
+from fusetty.host.syscalls import NUMBERS
 
 libc = ctypes.CDLL(None, use_errno=True)
 SETUP = {"timer_create": 222, "timerfd_create": 283, "io_setup": 206, "mq_open": 240}
