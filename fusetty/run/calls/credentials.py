@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from fusetty.run.calls.watches import Outcome, Request, Watch
+from fusetty.run.calls.watches import Outcome, Watch, WatchedCall
 
 _OWNER = struct.Struct("=2I")  # a uid and a gid
 _OWNER_IN_STATX = 20
@@ -40,7 +40,7 @@ def with_owner(result: bytes, rdev: int, is_statx: bool = False) -> bytes:
     return result[:at] + _OWNER.pack(0, _shown_groups[rdev]) + result[at + _OWNER.size :]
 
 
-def _getgroups(groups: Sequence[int], our_map: str, request: Request) -> Outcome:
+def _getgroups(groups: Sequence[int], our_map: str, request: WatchedCall) -> Outcome:
     if _gid_map(request.thread) != our_map:
         return None  # it has made a user namespace of its own
     if room := request.integer(0):

@@ -17,7 +17,7 @@ from fusetty.host.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls import files
 from fusetty.run.calls.credentials import with_owner
 from fusetty.run.calls.files import AT_EMPTY_PATH, AT_FDCWD, AT_STATX_DONT_SYNC, AT_SYMLINK_NOFOLLOW
-from fusetty.run.calls.watches import Argument, Caller, Later, Request, Watch
+from fusetty.run.calls.watches import Argument, Caller, Later, Watch, WatchedCall
 
 _STATX = struct.Struct("=28sH98s2I120s")  # cut into: _, mode, _, rdev as major and minor, _
 _STATX_SIZE_AT = 40
@@ -58,27 +58,27 @@ def mend_result(thread: int, address: int, is_statx: bool = False) -> None:
             caller.write(address, _disguised(with_owner(raw, rdev, is_statx), layout, numbers))
 
 
-def _fstat(request: Request) -> Later | None:
+def _fstat(request: WatchedCall) -> Later | None:
     return _stat(request, request.integer(0), 0, AT_EMPTY_PATH, request.arguments[1])
 
 
-def _plain_stat(flags: int, request: Request) -> Later | None:
+def _plain_stat(flags: int, request: WatchedCall) -> Later | None:
     path_at, result_at = request.arguments[:2]
     return _stat(request, AT_FDCWD, path_at, flags, result_at)
 
 
-def _fstatat(request: Request) -> Later | None:
+def _fstatat(request: WatchedCall) -> Later | None:
     _, path_at, result_at, flags, _, _ = request.arguments
     return _stat(request, request.integer(0), path_at, flags, result_at)
 
 
-def _statx(request: Request) -> Later | None:
+def _statx(request: WatchedCall) -> Later | None:
     _, path_at, flags, mask, result_at, _ = request.arguments
     return _stat(request, request.integer(0), path_at, flags, result_at, mask)
 
 
 def _stat(
-    request: Request,
+    request: WatchedCall,
     directory: int,
     path_at: int,
     flags: int,
@@ -94,7 +94,7 @@ def _stat(
     if not (by_descriptor or (path and files.may_be_node(thread, directory, path, follow))):
         return None
 
-    def answer(request: Request) -> int | None:
+    def answer(request: WatchedCall) -> int | None:
         target = files.reach(thread, directory, path, follow)
         with files.closing(os.open(target, os.O_PATH | (0 if follow else os.O_NOFOLLOW))) as fd:
             if (rdev := files.cached(fd).node) is None:
@@ -131,14 +131,14 @@ def _disguised(raw: bytes, layout: struct.Struct, numbers: list[int]) -> bytes:
     return layout.pack(*fields)
 
 
-def _readlink(path_position: int, request: Request) -> Later | None:
+def _readlink(path_position: int, request: WatchedCall) -> Later | None:
     """A stat of its name leaves " (deleted)" on /proc/self/fd/N of a node, which ttyname reads."""
     path_at, result_at = request.arguments[path_position : path_position + 2]
     path, room = request.read_path(path_at), request.integer(path_position + 2)
     if room <= 0 or not path.rpartition(b"/")[2].isdigit():
         return None
 
-    def answer(request: Request) -> int | None:
+    def answer(request: WatchedCall) -> int | None:
         directory = request.integer(0) if path_position else AT_FDCWD
         link = files.reach(request.thread, directory, path, follow=False)
         name = os.readlink(link)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from fusetty.errors import refusal
 from fusetty.host import mounts
 from fusetty.host.syscalls import libc
-from fusetty.run.calls.watches import Answerer, Argument, Later, Request, Watch
+from fusetty.run.calls.watches import Answerer, Argument, Later, Watch, WatchedCall
 
 AT_FDCWD, AT_SYMLINK_NOFOLLOW, AT_EMPTY_PATH = -100, 0x100, 0x1000
 AT_STATX_DONT_SYNC, _BASIC_STATS = 0x4000, 0x7FF
@@ -59,7 +59,7 @@ def is_node(thread: int, fd: int) -> bool:
     return behind(thread, fd).node is not None
 
 
-def is_on_node(request: Request) -> bool:
+def is_on_node(request: WatchedCall) -> bool:
     """Whether the call's first argument is a descriptor of a node."""
     return is_node(request.thread, request.integer(0))
 
@@ -69,7 +69,7 @@ def watch_on_node(call: str, answer: Answerer, *tests: Argument) -> Watch:
     return Watch(call, partial(if_on_node, answer), tests, copies=is_on_node)
 
 
-def if_on_node(answer: Answerer, request: Request) -> Later | None:
+def if_on_node(answer: Answerer, request: WatchedCall) -> Later | None:
     """Answer a call whose first argument is a descriptor, if that is one of a node."""
     return request.in_thread(answer) if is_on_node(request) else None
 

@@ -6,7 +6,7 @@ import fcntl
 from fusetty.model import abi, device_numbers
 from fusetty.model.settings import INT
 from fusetty.run.calls import files
-from fusetty.run.calls.watches import Argument, Later, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, Later, Outcome, Watch, WatchedCall
 
 _NONE_IS_DEAD = 1 << 32  # in a node's size: see server/fuse/fionread.py
 
@@ -16,11 +16,11 @@ def watches() -> list[Watch]:
     return [Watch("ioctl", _answer, (Argument(1, abi.FIONREAD),), copies=_needs_server)]
 
 
-def _answer(request: Request) -> Later | None:
+def _answer(request: WatchedCall) -> Later | None:
     return request.in_thread(_ask_server) if _needs_server(request) else None
 
 
-def _needs_server(request: Request) -> bool:
+def _needs_server(request: WatchedCall) -> bool:
     """Programs poll a serial port with this call, so there we ask only if the kernel would err.
 
     It would also after a sendfile, whose offset it subtracts.
@@ -32,7 +32,7 @@ def _needs_server(request: Request) -> bool:
     return not is_sound or files.offset(thread, fd) != 0
 
 
-def _ask_server(request: Request) -> Outcome:
+def _ask_server(request: WatchedCall) -> Outcome:
     with files.closing(request.copy_descriptor(request.integer(0))) as node:
         try:
             count = fcntl.ioctl(node, abi.COUNT_INPUT, bytes(INT.size))

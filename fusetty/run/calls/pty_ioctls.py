@@ -9,7 +9,7 @@ import signal
 from fusetty.model import abi
 from fusetty.model.settings import INT
 from fusetty.run.calls import files
-from fusetty.run.calls.watches import Argument, Descriptor, Later, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, Later, NewFd, Outcome, Watch, WatchedCall
 
 _HOSTS_PTMX = b"/dev/.host/dev/ptmx"  # where the private /dev of a user who is not root has it
 
@@ -21,7 +21,7 @@ def watches() -> list[Watch]:
     ]
 
 
-def _send_signal(request: Request) -> Outcome:
+def _send_signal(request: WatchedCall) -> Outcome:
     """TIOCSIG passes its signal by value, which FUSE would take for an address."""
     if (number := request.arguments[2]) >= signal.NSIG:
         return None
@@ -33,18 +33,18 @@ def _send_signal(request: Request) -> Outcome:
     return 0
 
 
-def _is_ours_to_open(request: Request) -> bool:
+def _is_ours_to_open(request: WatchedCall) -> bool:
     """A private /dev may reach the kernel's ptmx by a detour, which ttyname must not show."""
     master = os.readlink(files.link_to(request.thread, request.integer(0)))
     is_detour = master == _HOSTS_PTMX and bool(request.integer(2) & os.O_NOCTTY)
     return is_detour or files.is_on_node(request)
 
 
-def _find_peer(request: Request) -> Later | None:
+def _find_peer(request: WatchedCall) -> Later | None:
     return request.in_thread(_open_peer) if _is_ours_to_open(request) else None
 
 
-def _open_peer(request: Request) -> Outcome:
+def _open_peer(request: WatchedCall) -> Outcome:
     fd, flags, root = request.integer(0), request.integer(2), f"/proc/{request.thread}/root"
     with files.closing(request.copy_descriptor(fd)) as master:
         try:
@@ -65,4 +65,4 @@ def _open_peer(request: Request) -> Outcome:
     if not flags & os.O_NOCTTY:
         with contextlib.suppress(OSError):  # it has been hung up already
             fcntl.ioctl(slave, abi.OPENED_FOR, INT.pack(request.thread))
-    return Descriptor(slave, bool(flags & os.O_CLOEXEC))
+    return NewFd(slave, bool(flags & os.O_CLOEXEC))

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from fusetty.errors import refusal
 from fusetty.host.syscalls import Architecture
 from fusetty.host.syscalls import libc as libc
-from fusetty.run.calls.watches import Descriptor, Outcome, Request, Watch, Watches
+from fusetty.run.calls.watches import NewFd, Outcome, Watch, WatchedCall, Watches
 
 _LOAD, _AND, _IF_EQUAL, _RETURN = 0x20, 0x54, 0x15, 0x06
 _NUMBER_AT, _ARCHITECTURE_AT, _ARGUMENTS_AT = 0, 4, 16
@@ -115,7 +115,7 @@ class Listener:
         return bool(poll.poll(0))
 
 
-class Notification(Request):
+class Notification(WatchedCall):
     __slots__ = ("_id", "_listener", "number")
 
     def __init__(self, listener: int, fields: Sequence[int]) -> None:
@@ -131,14 +131,14 @@ class Notification(Request):
         if outcome is None:
             response = _RESPONSE.pack(self._id, 0, 0, _CONTINUE)
         else:
-            result = self._hand_over(outcome) if isinstance(outcome, Descriptor) else outcome
+            result = self._hand_over(outcome) if isinstance(outcome, NewFd) else outcome
             response = _RESPONSE.pack(self._id, max(result, 0), min(result, 0), 0)
         try:  # noqa: SIM105 (every watched call comes through here, and suppress is slow)
             fcntl.ioctl(self._listener, _SEND, response)
         except OSError:
             pass
 
-    def _hand_over(self, descriptor: Descriptor) -> int:
+    def _hand_over(self, descriptor: NewFd) -> int:
         flags = os.O_CLOEXEC if descriptor.close_on_exec else 0
         placed, number = descriptor.number is not None, descriptor.number or 0
         order = bytearray(struct.pack("Q4I", self._id, placed, descriptor.fd, number, flags))

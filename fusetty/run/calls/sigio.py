@@ -18,7 +18,7 @@ from fusetty.host.syscalls import libc
 from fusetty.model import abi
 from fusetty.model.settings import INT
 from fusetty.run.calls import files
-from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Request, Watch
+from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Watch, WatchedCall
 
 _F_SETOWN_EX, _F_GETOWN_EX, _OWNER = 15, 16, struct.Struct("ii")  # its kind and number
 _A_PROCESS, _A_GROUP = 1, 2
@@ -54,32 +54,32 @@ class Signallers:
     def _watch_if_any(self, answer: Answerer, test: Argument) -> Watch:
         """On an fcntl that is ours to answer only while some file has O_ASYNC."""
 
-        def is_ours(request: Request) -> bool:
+        def is_ours(request: WatchedCall) -> bool:
             return bool(self._all) and files.is_on_node(request)
 
-        def answer_if_ours(request: Request) -> Later | None:
+        def answer_if_ours(request: WatchedCall) -> Later | None:
             return request.in_thread(answer) if is_ours(request) else None
 
         return Watch("fcntl", answer_if_ours, (test,), copies=is_ours)
 
-    def _get_flags(self, request: Request) -> Outcome:
+    def _get_flags(self, request: WatchedCall) -> Outcome:
         with files.closing(request.copy_descriptor(request.integer(0))) as file, self._lock:
             return fcntl.fcntl(file, fcntl.F_GETFL) | os.O_ASYNC if self._find(file) else None
 
-    def _note_holder(self, request: Request) -> None:
+    def _note_holder(self, request: WatchedCall) -> None:
         fd = request.integer(0)
         with files.closing(request.copy_descriptor(fd)) as file, self._lock:
             if found := self._find(file):
                 found.holder = processes.process_of(request.thread), fd
                 found.expect(request)
 
-    def _set_flags(self, request: Request) -> Outcome:
+    def _set_flags(self, request: WatchedCall) -> Outcome:
         return self._switch(request, bool(request.arguments[2] & os.O_ASYNC)) or None  # the rest
 
-    def _fioasync(self, request: Request) -> Outcome:
+    def _fioasync(self, request: WatchedCall) -> Outcome:
         return self._switch(request, any(request.read(request.arguments[2], INT.size)))
 
-    def _switch(self, request: Request, on: bool) -> int:
+    def _switch(self, request: WatchedCall, on: bool) -> int:
         fd = request.integer(0)
         with files.closing(request.copy_descriptor(fd)) as file, self._lock:
             found = self._find(file)
@@ -193,7 +193,7 @@ class _Signaller:
                 if self.wanted:
                     self._send(self._reading if events & select.EPOLLIN else self._writing)
 
-    def expect(self, request: Request) -> None:
+    def expect(self, request: WatchedCall) -> None:
         """Take the owner or signal from the fcntl that sets it, in case we cannot ask the file."""
         command, value = request.integer(1), request.integer(2)
         if command == _F_SETOWN_EX:

@@ -28,7 +28,7 @@ class Argument(NamedTuple):
         return (half & self.mask == self.value) == self.equal
 
 
-class Descriptor(NamedTuple):
+class NewFd(NamedTuple):
     """An answer that gives the caller this descriptor of ours, which is then closed here."""
 
     fd: int
@@ -48,16 +48,16 @@ class Copy:
 
 
 class Later(Enum):
-    LATER = "somebody will call Request.finish"
+    LATER = "somebody will call WatchedCall.finish"
 
 
 LATER = Later.LATER
-Outcome = int | Descriptor | None  # a result or -errno; None lets the kernel run the call after all
-Answerer = Callable[["Request"], Outcome | Later]
+Outcome = int | NewFd | None  # a result or -errno; None lets the kernel run the call after all
+Answerer = Callable[["WatchedCall"], Outcome | Later]
 
 
 class Watch(NamedTuple):
-    """`answer` runs in the supervisor's loop, so it must never wait: see `Request.in_thread`.
+    """`answer` runs in the supervisor's loop, so it must never wait: see `WatchedCall.in_thread`.
 
     If it raises OSError, the kernel runs the call. A watched call is always restarted after a
     signal, so watch none that a program expects a signal to end.
@@ -66,7 +66,7 @@ class Watch(NamedTuple):
     call: str  # its name in syscalls.py
     answer: Answerer
     tests: tuple[Argument, ...] = ()  # all must hold
-    copies: Callable[["Request"], object] | None = None  # whether it will copy the first argument
+    copies: Callable[["WatchedCall"], object] | None = None  # whether it copies the first argument
 
 
 class Watches(dict[int, list[Watch]]):
@@ -125,7 +125,7 @@ class Caller:
         return copy_descriptor(processes.process_of(self.thread), fd)
 
 
-class Request(Caller):
+class WatchedCall(Caller):
     """A watched call that waits for our answer."""
 
     __slots__ = ("copy",)

@@ -12,7 +12,7 @@ from pathlib import Path
 from fusetty.host import processes
 from fusetty.host.clock import MARK, SECOND
 from fusetty.host.syscalls import NUMBERS, libc
-from fusetty.run.calls.watches import Argument, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, Outcome, Watch, WatchedCall
 from fusetty.run.clock.readings import MICROSECOND, TIME, Readings, packed, unpacked
 from fusetty.run.clock.timeline import Countdown, Timeline
 
@@ -27,7 +27,7 @@ def setting_of(countdown: Countdown | None, unit: int = 1) -> bytes:
     return packed(interval, unit) + packed(left and max(left, unit), unit)
 
 
-def read_setting(request: Request, address: int, unit: int = 1) -> tuple[int, int] | None:
+def read_setting(request: WatchedCall, address: int, unit: int = 1) -> tuple[int, int] | None:
     """Its value and interval, or None if Linux would refuse it."""
     raw = request.read(address, 2 * TIME.size)
     interval, value = unpacked(raw[: TIME.size], unit), unpacked(raw[TIME.size :], unit)
@@ -55,7 +55,7 @@ class Alarms:
         if countdown := self._countdowns.pop(pid, None):
             countdown.set(None)
 
-    def _countdown(self, request: Request) -> Countdown:
+    def _countdown(self, request: WatchedCall) -> Countdown:
         if (pid := processes.process_of(request.thread)) not in self._countdowns:
             self._countdowns[pid] = Countdown(self._timeline, partial(_ring, pid))
         return self._countdowns[pid]
@@ -63,13 +63,13 @@ class Alarms:
     def _set(self, countdown: Countdown, value: int, interval: int) -> None:
         countdown.set(self._timeline.now() + value if value else None, interval if value else 0)
 
-    def _alarm(self, request: Request) -> Outcome:
+    def _alarm(self, request: WatchedCall) -> Outcome:
         countdown = self._countdown(request)
         left = countdown.left()
         self._set(countdown, (request.arguments[0] & 0xFFFFFFFF) * SECOND, 0)
         return left and max(1, (left + SECOND // 2) // SECOND)
 
-    def _setitimer(self, request: Request) -> Outcome:
+    def _setitimer(self, request: WatchedCall) -> Outcome:
         _, new, old = request.arguments[:3]
         if not (setting := read_setting(request, new, MICROSECOND) if new else (0, 0)):
             return None
@@ -79,7 +79,7 @@ class Alarms:
         self._set(countdown, *setting)
         return 0
 
-    def _getitimer(self, request: Request) -> Outcome:
+    def _getitimer(self, request: WatchedCall) -> Outcome:
         request.write(request.arguments[1], setting_of(self._countdown(request), MICROSECOND))
         return 0
 
@@ -133,7 +133,7 @@ class PosixTimers:
         for timer in self._timers.pop(pid, {}).values():
             timer.countdown.set(None)
 
-    def _find(self, request: Request) -> _PosixTimer | None:
+    def _find(self, request: WatchedCall) -> _PosixTimer | None:
         """None if there is no such timer, or if it counts processor time."""
         pid, number = processes.process_of(request.thread), request.integer(0)
         timers = self._timers.setdefault(pid, {})
@@ -143,7 +143,7 @@ class PosixTimers:
                 timers[number] = _PosixTimer(self._timeline, pid, number, words)
         return timers.get(number)
 
-    def _settime(self, request: Request) -> Outcome:
+    def _settime(self, request: WatchedCall) -> Outcome:
         _, flags, new, old = request.arguments[:4]
         if not ((timer := self._find(request)) and (setting := read_setting(request, new))):
             return None
@@ -154,16 +154,16 @@ class PosixTimers:
         timer.countdown.set(start + value if value else None, interval if value else 0)
         return 0
 
-    def _gettime(self, request: Request) -> Outcome:
+    def _gettime(self, request: WatchedCall) -> Outcome:
         if not (timer := self._find(request)):
             return None
         request.write(request.arguments[1], setting_of(timer.countdown))
         return 0
 
-    def _getoverrun(self, request: Request) -> Outcome:
+    def _getoverrun(self, request: WatchedCall) -> Outcome:
         return timer.overruns if (timer := self._find(request)) else None
 
-    def _delete(self, request: Request) -> None:
+    def _delete(self, request: WatchedCall) -> None:
         timers = self._timers.get(processes.process_of(request.thread), {})
         if timer := timers.pop(request.integer(0), None):
             timer.countdown.set(None)

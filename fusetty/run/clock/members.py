@@ -11,7 +11,7 @@ from fusetty.host import processes
 from fusetty.host.clock import CALLER, DEADLINE, MARK, MESSAGE, NEVER, Question
 from fusetty.host.pidfd import pidfd_open
 from fusetty.host.syscalls import libc
-from fusetty.run.calls.watches import Argument, Descriptor, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, NewFd, Outcome, Watch, WatchedCall
 from fusetty.run.clock.census import Census
 from fusetty.run.clock.timeline import LAST, Deadline, Timeline
 from fusetty.run.loop import Loop
@@ -54,20 +54,20 @@ class Members:
         self._loop.add_reader(ours.fileno(), partial(self._hear, ours, timer))
         return theirs.detach()
 
-    def _answer(self, request: Request) -> Outcome:
+    def _answer(self, request: WatchedCall) -> Outcome:
         question = request.arguments[1]
         if question == Question.RATE:
             return int(bool(self._timeline.holders))
         if question == Question.HOLD:
             ours, theirs = (end.detach() for end in socket.socketpair())
             self._hold_until_readable(ours, ours)
-            return Descriptor(theirs, close_on_exec=True)
+            return NewFd(theirs, close_on_exec=True)
         if question == Question.JOIN:
             self.servers.add(pid := processes.process_of(request.thread))
             self._census.add(pid, is_ours=True)
-            return Descriptor(self.channel(), close_on_exec=True)
+            return NewFd(self.channel(), close_on_exec=True)
         if question == Question.PAGE:
-            return Descriptor(os.dup(self._page.fd), close_on_exec=True)
+            return NewFd(os.dup(self._page.fd), close_on_exec=True)
         if question in (Question.QUICK_RUN, Question.EXACT_RUN):
             is_exact = question == Question.EXACT_RUN
             self._timeline.oversleeping.begin_run(request.arguments[2], is_exact)
@@ -78,7 +78,7 @@ class Members:
             for_front, for_asker = socket.socketpair()
             with for_front, for_asker:
                 socket.send_fds(self._front, [b"s"], [for_front.fileno()])
-                return Descriptor(for_asker.detach(), close_on_exec=True)
+                return NewFd(for_asker.detach(), close_on_exec=True)
         return None
 
     def _hear(self, server: socket.socket, timer: Deadline, _events: int) -> None:

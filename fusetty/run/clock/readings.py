@@ -8,7 +8,7 @@ from functools import partial
 
 from fusetty.host.clock import MARK, ORIGINS, SECOND
 from fusetty.host.ptrace import Stop
-from fusetty.run.calls.watches import Argument, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, Outcome, Watch, WatchedCall
 from fusetty.run.clock.timeline import Timeline
 from fusetty.run.tracer.registers import call_stop, set_result
 from fusetty.run.tracer.tracee import Script
@@ -45,7 +45,7 @@ class Readings:
         for clock, origin in self.origins.items():
             page[ORIGINS + clock] = origin
 
-    def watches(self, shortcut: Callable[[Request], Outcome]) -> list[Watch]:
+    def watches(self, shortcut: Callable[[WatchedCall], Outcome]) -> list[Watch]:
         """For the listener. `shortcut` may answer a clock_gettime first."""
         simulated = (
             Argument(0, 0, mask=0xFFFFFFF0),
@@ -69,7 +69,9 @@ class Readings:
             set_result(stop.thread, ticks + ahead // _CLOCK_TICK)
         return stop
 
-    def _clock_gettime(self, shortcut: Callable[[Request], Outcome], request: Request) -> Outcome:
+    def _clock_gettime(
+        self, shortcut: Callable[[WatchedCall], Outcome], request: WatchedCall
+    ) -> Outcome:
         if (outcome := shortcut(request)) is not None:
             return outcome
         if (origin := self.origins.get(request.arguments[0] & 0xF)) is None:
@@ -77,7 +79,7 @@ class Readings:
         request.write(request.arguments[1], packed(origin + self._timeline.look()))
         return 0
 
-    def _gettimeofday(self, request: Request) -> Outcome:
+    def _gettimeofday(self, request: WatchedCall) -> Outcome:
         now, zone = request.arguments[:2]
         if now:
             request.write(now, packed(self.origins[REALTIME] + self._timeline.look(), MICROSECOND))
@@ -85,7 +87,7 @@ class Readings:
             request.write(zone, bytes(8))
         return 0
 
-    def _time(self, request: Request) -> Outcome:
+    def _time(self, request: WatchedCall) -> Outcome:
         seconds = (self.origins[REALTIME] + self._timeline.look()) // SECOND
         if request.arguments[0]:
             request.write(request.arguments[0], _WORD.pack(seconds))

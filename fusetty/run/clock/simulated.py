@@ -19,7 +19,7 @@ from fusetty.host.ptrace import Stop
 from fusetty.host.syscalls import this_architecture
 from fusetty.model.config.options import Options
 from fusetty.run.calls import files, seccomp
-from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Request, Watch
+from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Watch, WatchedCall
 from fusetty.run.clock.alarms import Alarms, PosixTimers
 from fusetty.run.clock.census import Census
 from fusetty.run.clock.members import Members, Page
@@ -140,14 +140,14 @@ class SimulatedClock(Guide):
         self._say("a debugger or a leak checker cannot attach under the simulated clock")
         return False
 
-    def _answer(self, answerer: Answerer, request: Request) -> Outcome | Later:
+    def _answer(self, answerer: Answerer, request: WatchedCall) -> Outcome | Later:
         try:
             return answerer(request)
         except PermissionError as error:
             self._say_it_is_real(request.thread, f"we may not reach into it ({error.strerror})")
             return None
 
-    def _refuse_debugger(self, request: Request) -> Outcome:
+    def _refuse_debugger(self, request: WatchedCall) -> Outcome:
         target = request.thread if request.arguments[0] == _TRACEME else request.integer(1)
         is_ours = processes.tracer_of(target) == os.getpid()
         return -errno.EPERM if is_ours and not self.may_release(target) else None

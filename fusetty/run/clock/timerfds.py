@@ -19,7 +19,7 @@ from typing import NamedTuple
 from fusetty.host.clock import MARK
 from fusetty.host.syscalls import libc
 from fusetty.run.calls import files
-from fusetty.run.calls.watches import Argument, Caller, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, Caller, Outcome, Watch, WatchedCall
 from fusetty.run.clock.alarms import read_setting, setting_of
 from fusetty.run.clock.readings import Readings, packed
 from fusetty.run.clock.timeline import Countdown, Timeline
@@ -66,7 +66,7 @@ class Timerfds:
         settime = Watch("timerfd_settime", self._settime, (is_unmarked,), copies=lambda _: True)
         return [settime, Watch("timerfd_gettime", self._gettime)]
 
-    def _settime(self, request: Request) -> Outcome:
+    def _settime(self, request: WatchedCall) -> Outcome:
         fd, flags, (new, old) = request.integer(0), request.integer(1), request.arguments[2:4]
         state, setting = _state(request.thread, fd), read_setting(request, new)
         if not (state and setting) or flags & ~_FLAGS:
@@ -85,7 +85,7 @@ class Timerfds:
                 countdown.set(start + value, interval)
         return 0
 
-    def _gettime(self, request: Request) -> Outcome:
+    def _gettime(self, request: WatchedCall) -> Outcome:
         if not (state := _state(request.thread, request.integer(0))):
             return None
         request.write(request.arguments[1], self._setting(state.mark))

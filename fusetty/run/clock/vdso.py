@@ -19,7 +19,7 @@ from fusetty.host import processes
 from fusetty.host.clock import MARK, Question
 from fusetty.host.syscalls import NUMBERS
 from fusetty.run.calls import files
-from fusetty.run.calls.watches import Caller, Outcome, Request
+from fusetty.run.calls.watches import Caller, Outcome, WatchedCall
 from fusetty.run.tracer.errands import Errands, send_on
 from fusetty.run.tracer.tracee import Puppet, Steps
 
@@ -105,7 +105,7 @@ class Vdso:
         """It has ended."""
         self._calls.pop(thread, None)
 
-    def offer_page(self, request: Request, errands: Errands) -> Outcome:
+    def offer_page(self, request: WatchedCall, errands: Errands) -> Outcome:
         """At a call of clock_gettime. If the result is not None, answer the call with that."""
         self._calls[request.thread] += 1
         if self._calls[request.thread] != _WORTH_A_PAGE or not self._image:

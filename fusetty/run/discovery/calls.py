@@ -5,7 +5,7 @@ import os
 import socket
 from functools import partial
 
-from fusetty.run.calls.watches import Argument, Descriptor, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, NewFd, Outcome, Watch, WatchedCall
 from fusetty.run.discovery import namespace, senders, uevents
 from fusetty.run.discovery.registry import COVERED
 
@@ -22,17 +22,17 @@ def watches(network: uevents.PrivateNetwork) -> list[Watch]:
     ]
 
 
-def _uevent_socket(network: uevents.PrivateNetwork, request: Request) -> Outcome:
+def _uevent_socket(network: uevents.PrivateNetwork, request: WatchedCall) -> Outcome:
     if os.readlink(f"/proc/{request.thread}/ns/net") != os.readlink("/proc/self/ns/net"):
         return None  # the caller has a network, and so uevents, of its own
     kind = request.integer(1)
     # A watched call cannot be ended by a signal, so one that may block is left alone.
     is_mended = os.geteuid() and kind & socket.SOCK_NONBLOCK
     number = senders.free_number(request.thread) if is_mended else None
-    return Descriptor(network.new_socket(kind).detach(), bool(kind & socket.SOCK_CLOEXEC), number)
+    return NewFd(network.new_socket(kind).detach(), bool(kind & socket.SOCK_CLOEXEC), number)
 
 
-def _say_sysfs(request: Request) -> Outcome:
+def _say_sysfs(request: WatchedCall) -> Outcome:
     """libudev ignores a device whose directory is on any other filesystem."""
     path = os.readlink(f"/proc/{request.thread}/fd/{request.integer(0)}")
     if not any(f"{path}/".startswith(f"{root}/") for root in COVERED):

@@ -9,7 +9,7 @@ import resource
 import socket
 import struct
 
-from fusetty.run.calls.watches import Argument, Outcome, Request, Watch
+from fusetty.run.calls.watches import Argument, Outcome, Watch, WatchedCall
 from fusetty.run.discovery import uevents
 
 _NUMBERS = range(1016, 1024)  # the last that select() takes
@@ -29,7 +29,7 @@ def free_number(thread: int) -> int | None:
     return next(free, None)
 
 
-def _receive(request: Request) -> Outcome:
+def _receive(request: WatchedCall) -> Outcome:
     address = request.arguments[1]
     header = _MSGHDR.unpack(request.read(address, _MSGHDR.size))
     name_at, name_size, vector_at, count, control_at, control_size, _ = header

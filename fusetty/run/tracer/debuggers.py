@@ -10,7 +10,7 @@ from pathlib import Path
 from fusetty.host import launcher
 from fusetty.host.ptrace import ERESTARTNOINTR, ERESTARTSYS, Stop
 from fusetty.host.syscalls import NUMBERS
-from fusetty.run.calls.watches import LATER, Argument, Later, Outcome, Request, Watch
+from fusetty.run.calls.watches import LATER, Argument, Later, Outcome, Watch, WatchedCall
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.interruptions import is_on_node
 from fusetty.run.tracer.registers import IS_X86, Registers, call_stop, signals_blocked
@@ -42,13 +42,13 @@ class Debuggers:
             )
         return found
 
-    def _trace_me(self, request: Request) -> Outcome:
+    def _trace_me(self, request: WatchedCall) -> Outcome:
         if not (tracee := self._tracer.tracees.get(request.thread)):
             return None
         self._tracer.release(tracee, lambda: None)
         return None if tracee.parked else -ERESTARTNOINTR
 
-    def _attach(self, request: Request) -> Later | None:
+    def _attach(self, request: WatchedCall) -> Later | None:
         target = self._target(request)
         if target == request.thread:
             return None
@@ -64,7 +64,7 @@ class Debuggers:
         self._loop.call_after(_PATIENCE, go_on)
         return LATER
 
-    def _resume(self, request: Request) -> Outcome:
+    def _resume(self, request: WatchedCall) -> Outcome:
         """The debugger's tracee may be leaving a call that we would mend. Only it can, for us."""
         target, debugger = self._target(request), self._tracer.tracees.get(request.thread)
         if request.arguments[0] == _DETACH:
@@ -88,7 +88,7 @@ class Debuggers:
         debugger.interrupt()
         return -ERESTARTNOINTR
 
-    def _change_result(self, request: Request, wrong: int, right: int, stop: Stop) -> Script:
+    def _change_result(self, request: WatchedCall, wrong: int, right: int, stop: Stop) -> Script:
         thread, target = request.thread, request.integer(1)
         with signals_blocked(thread):
             while not (stop.at_call and call_stop(thread).entering):
@@ -104,7 +104,7 @@ class Debuggers:
         self._mended.add(thread)
         return puppet.stop
 
-    def _target(self, request: Request) -> int:
+    def _target(self, request: WatchedCall) -> int:
         """The thread that a ptrace call names, by its number in our pid namespace."""
         theirs, number = _pid_namespace(request.thread), request.integer(1)
         if theirs == _pid_namespace(os.getpid()):
@@ -125,7 +125,7 @@ def _status(thread: int, field: str) -> list[int]:
     return [int(word) for word in after.partition(b"\n")[0].split()]
 
 
-def _ask_another_launcher(target: int, _request: Request) -> None:
+def _ask_another_launcher(target: int, _request: WatchedCall) -> None:
     if connection := launcher.ask_tracer("release", target):
         with connection:
             connection.settimeout(_PATIENCE)

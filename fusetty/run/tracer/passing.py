@@ -13,7 +13,7 @@ from functools import partial
 
 from fusetty.host.memory import copy_descriptor
 from fusetty.run.calls import files
-from fusetty.run.calls.watches import Caller, Copy, Descriptor, Later, Outcome, Request, Watch
+from fusetty.run.calls.watches import Caller, Copy, Later, NewFd, Outcome, Watch, WatchedCall
 from fusetty.run.loop import Loop
 from fusetty.run.tracer import errands
 from fusetty.run.tracer.tracee import Puppet, Steps
@@ -23,7 +23,7 @@ _RIGHTS = struct.Struct("Qiii4x")  # a cmsghdr with one descriptor
 _KEPT = 1  # seconds. A signal handler may never return to the call, and a copy keeps a port open.
 
 
-def hand_over(puppet: Puppet, descriptor: Descriptor, scratch: int) -> Steps[int]:
+def hand_over(puppet: Puppet, descriptor: NewFd, scratch: int) -> Steps[int]:
     """Return the thread's number for the descriptor, or -errno."""
     caller, received = Caller(puppet.stop.thread, ()), -1
     try:
@@ -63,7 +63,7 @@ class SentCopies:
         self._errands, self._loop = errands, loop
         self._sent: dict[tuple[int, ...], Copy | None] = {}  # None if the thread could not
 
-    def answer(self, watch: Watch, request: Request) -> Outcome | Later:
+    def answer(self, watch: Watch, request: WatchedCall) -> Outcome | Later:
         """Answer as the watch does, once the thread has sent the descriptor that it needs."""
         key, fd = (request.thread, *request.arguments[:3]), request.integer(0)
         if key in self._sent:

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 
 from fusetty.host.ptrace import Stop
 from fusetty.run.calls import files
-from fusetty.run.calls.watches import Descriptor, Outcome, Request
+from fusetty.run.calls.watches import NewFd, Outcome, WatchedCall
 from fusetty.run.tracer import passing
 from fusetty.run.tracer.registers import Registers, signals_blocked
 from fusetty.run.tracer.tracee import Puppet, Script
 
 
-class StoppedCall(Request):
+class StoppedCall(WatchedCall):
     __slots__ = ("_on_finish",)
 
     def __init__(
@@ -23,11 +23,11 @@ class StoppedCall(Request):
         self._on_finish(outcome)
 
 
-def answer(outcome: int | Descriptor, entry: Stop) -> Script:
+def answer(outcome: int | NewFd, entry: Stop) -> Script:
     registers = Registers(entry.thread)
     registers.skip()
     puppet = Puppet(registers, (yield entry))
-    if isinstance(outcome, Descriptor):
+    if isinstance(outcome, NewFd):
         with files.closing(outcome.fd), signals_blocked(entry.thread):
             outcome = yield from passing.hand_over(puppet, outcome, registers.scratch)
     registers.return_with(outcome)

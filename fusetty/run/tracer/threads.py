@@ -14,7 +14,7 @@ from fusetty.host.ptrace import Stop
 from fusetty.host.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls import disguise
 from fusetty.run.calls.socket_options import note_timeout
-from fusetty.run.calls.watches import Argument, Outcome, Request, Watch, Watches
+from fusetty.run.calls.watches import Argument, Outcome, Watch, WatchedCall, Watches
 from fusetty.run.loop import Loop
 from fusetty.run.tracer import stopped_calls
 from fusetty.run.tracer.deadlines import FRAGILE_WAITS, tests_for_listener
@@ -84,7 +84,7 @@ class Tracer:
         threads = map(int, os.listdir(f"/proc/{thread}/task"))
         return [self.tracees[each] for each in threads if each in self.tracees]
 
-    def _note_wait(self, name: str, request: Request) -> None:
+    def _note_wait(self, name: str, request: WatchedCall) -> None:
         if tracee := self.tracees.get(request.thread):
             now = time.monotonic()
             if not tracee.wait_began and now < self._guarded_until:
@@ -92,7 +92,7 @@ class Tracer:
             tracee.wait_began = now
             tracee.latest_call = NUMBERS[name], request.arguments[0]
 
-    def _follow_process(self, request: Request) -> None:
+    def _follow_process(self, request: WatchedCall) -> None:
         """A socket's timeout holds for plain reads and writes, which no filter can pick out."""
         if any(note_timeout(request)):
             for tracee in self.process_of(request.thread):

@@ -14,7 +14,7 @@ from weakref import WeakSet
 from fusetty.host import memory, processes
 from fusetty.host.syscalls import libc
 from fusetty.run.calls import disguise
-from fusetty.run.calls.watches import Later, Outcome, Request, Watch
+from fusetty.run.calls.watches import Later, Outcome, Watch, WatchedCall
 from fusetty.run.tracer import errands
 from fusetty.run.tracer.tracee import INTERRUPTED, Puppet, Steps, Tracee
 
@@ -29,7 +29,7 @@ class Undumpables:
         self._beyond_reach: WeakSet[Tracee] = WeakSet()
         self._opening: list[int] = []  # the processes that are dumpable only for the moment
 
-    def answer_stat(self, watch: Watch, request: Request) -> Outcome | Later:
+    def answer_stat(self, watch: Watch, request: WatchedCall) -> Outcome | Later:
         """Answer as the watch does, or else let the kernel answer and mend the result."""
         if not (self._opening and processes.process_of(request.thread) in self._opening):
             try:
@@ -49,7 +49,7 @@ class Undumpables:
         return True
 
     def _stat(
-        self, tracee: Tracee, name: str, request: Request, puppet: Puppet, scratch: int
+        self, tracee: Tracee, name: str, request: WatchedCall, puppet: Puppet, scratch: int
     ) -> Steps[int | None]:
         if not tracee.memory:
             yield from self._open_memory(tracee, puppet, scratch)
