@@ -12,8 +12,9 @@ from pathlib import Path
 from fusetty.host import processes
 from fusetty.host.clock import MARK, SECOND
 from fusetty.host.syscalls import NUMBERS, libc
+from fusetty.run.calls.timeouts import MICROSECOND, TIME, packed, unpacked
 from fusetty.run.calls.watches import Argument, Outcome, Watch, WatchedCall
-from fusetty.run.clock.readings import MICROSECOND, TIME, Readings, packed, unpacked
+from fusetty.run.clock.readings import Readings
 from fusetty.run.clock.timeline import Countdown, Timeline
 
 _ABSOLUTE, _SI_TIMER, _MOST_OVERRUNS = 1, -2, 2**31 - 1

@@ -10,13 +10,13 @@ from functools import partial
 from fusetty.host import processes
 from fusetty.host.clock import CALLER, DEADLINE, MARK, MESSAGE, NEVER, Question
 from fusetty.host.pidfd import pidfd_open
-from fusetty.host.syscalls import libc
+from fusetty.host.syscalls import NUMBERS, libc
 from fusetty.run.calls.watches import Argument, NewFd, Outcome, Watch, WatchedCall
 from fusetty.run.clock.census import Census
 from fusetty.run.clock.timeline import LAST, Deadline, Timeline
 from fusetty.run.loop import Loop
 
-_MEMFD_CREATE, _CLOEXEC, _ALLOW_SEALING = 319, 1, 2
+_CLOEXEC, _ALLOW_SEALING = 1, 2
 _ADD_SEALS, _SEAL_SHRINK = 1033, 2
 
 
@@ -24,7 +24,7 @@ class Page:
     """The time, in memory that the command's tree and the servers share."""
 
     def __init__(self) -> None:
-        self.fd = libc.syscall(_MEMFD_CREATE, b"fusetty-clock", _CLOEXEC | _ALLOW_SEALING)
+        self.fd = libc.syscall(NUMBERS["memfd_create"], b"fusetty-clock", _CLOEXEC | _ALLOW_SEALING)
         os.ftruncate(self.fd, mmap.PAGESIZE)
         fcntl.fcntl(self.fd, _ADD_SEALS, _SEAL_SHRINK)
         self.words = memoryview(mmap.mmap(self.fd, 0)).cast("q")

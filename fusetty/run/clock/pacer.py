@@ -7,9 +7,9 @@ import struct
 from time import CLOCK_MONOTONIC, monotonic_ns
 
 from fusetty.host.syscalls import libc
+from fusetty.run.calls.timeouts import packed
 from fusetty.run.clock.census import Census
 from fusetty.run.clock.outside import Outside
-from fusetty.run.clock.readings import packed
 from fusetty.run.clock.timeline import FREE, Timeline
 from fusetty.run.loop import Loop
 

@@ -19,9 +19,10 @@ from typing import NamedTuple
 from fusetty.host.clock import MARK
 from fusetty.host.syscalls import libc
 from fusetty.run.calls import files
+from fusetty.run.calls.timeouts import packed
 from fusetty.run.calls.watches import Argument, Caller, Outcome, Watch, WatchedCall
 from fusetty.run.clock.alarms import read_setting, setting_of
-from fusetty.run.clock.readings import Readings, packed
+from fusetty.run.clock.readings import Readings
 from fusetty.run.clock.timeline import Countdown, Timeline
 from fusetty.run.tracer.passing import can_copy_descriptors
 
