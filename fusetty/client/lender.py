@@ -10,7 +10,7 @@ import threading
 from functools import partial
 from pathlib import Path
 
-from fusetty.host import processes, ptrace, restart, sockets
+from fusetty.host import processes, ptrace, registers, restart, sockets
 from fusetty.host.memory import DirectMemory, allow_tracing_by
 
 _keeping_the_gil = ctypes.PyDLL(None)
@@ -87,7 +87,7 @@ def _restart(server: int, question: bytes, thread: int) -> None:
     The server holds our threads that are waiting already. No other can begin to, since these steps
     run as one, with no bytecode between them at which the interpreter could change threads.
     """
-    if ptrace.RESULT_TAKES_MORE_STOPS and next(processes.ancestors(thread), 0) == os.getpid():
+    if registers.END_CALL_TAKES_STOPS and next(processes.ancestors(thread), 0) == os.getpid():
         return
     libc, answer, found = _keeping_the_gil, question + b" 1", ctypes.create_string_buffer(128)
     tell_server = partial(libc.write, server, answer, len(answer))
@@ -101,6 +101,6 @@ def _restart(server: int, question: bytes, thread: int) -> None:
         partial(wait, os.WSTOPPED | os.WNOHANG | ptrace.ALL_THREADS),
     )
     with contextlib.suppress(OSError):
-        first_argument = restart.first_argument(thread)
+        seen = processes.await_call(thread)
         if -1 not in map(operator.call, steps):
-            restart.restart(ptrace.Stop(thread, ptrace.INTERRUPTED), first_argument)
+            restart.restart(ptrace.Stop(thread, ptrace.INTERRUPT_STATUS), seen)

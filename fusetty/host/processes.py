@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fusetty.host.ptrace import SystemCall
+
 _CAP_SYS_ADMIN = 21
 _PF_EXITING = 4
 _FALLING_ASLEEP = 3.0  # seconds for a thread to get a processor, and reach its wait
@@ -18,11 +20,22 @@ _SPLICE_CALLS = {40, 275, 326} if _X86 else {71, 76, 285}  # sendfile and copy_f
 _FLAGS_ARGUMENT_32 = {5: 1, 295: 2} if _X86 else {}  # for each open call
 _FLAGS_ARGUMENT = {2: 1, 257: 2, **_FLAGS_ARGUMENT_32} if _X86 else {56: 2}
 _O_LARGEFILE_32 = 0o100000
+_IGNORED_BY_DEFAULT = sum(
+    1 << number - 1 for number in (signal.SIGCHLD, signal.SIGCONT, signal.SIGURG, signal.SIGWINCH)
+)
 
 
-class CurrentCall(NamedTuple):
-    number: int
-    arguments: tuple[int, ...]
+class Signals(NamedTuple):
+    """A thread's signals, as masks in which bit 0 is signal 1."""
+
+    pending: int  # and not blocked
+    ignored: int  # by choice or by default
+    caught: int
+
+    @property
+    def disturbing(self) -> int:
+        """The pending ones that would end a wait of a thread that is not traced."""
+        return self.pending & ~self.ignored
 
 
 class Process(NamedTuple):
@@ -117,6 +130,13 @@ def is_orphaned(group: int, session: int) -> bool:
     return True
 
 
+def signals(thread: int) -> Signals:
+    """Raises OSError if it has gone."""
+    words = read_quietly(f"/proc/{thread}/status").rpartition(b"\nSigPnd:")[2].split()
+    own, shared, blocked, ignored, caught = (int(word, 16) for word in words[:9:2])
+    return Signals((own | shared) & ~blocked, ignored | _IGNORED_BY_DEFAULT & ~caught, caught)
+
+
 def ignores_or_blocks(pid: int, number: int) -> bool:
     status = _status(pid)
     return _has_bit(status, "SigIgn", number - 1) or _has_bit(status, "SigBlk", number - 1)
@@ -167,7 +187,7 @@ def has_file_size_limit(pid: int) -> bool:
     return _read(f"/proc/{pid}/limits").partition("Max file size")[2].lstrip()[:1].isdigit()
 
 
-def current_call(pid: int) -> CurrentCall | None:
+def current_call(pid: int) -> SystemCall | None:
     """The system call in which it sleeps. BlockingIOError means that it is not asleep yet."""
     try:
         fd = os.open(f"/proc/{pid}/syscall", os.O_RDONLY)
@@ -175,7 +195,7 @@ def current_call(pid: int) -> CurrentCall | None:
             for _ in range(4):
                 number, *arguments = os.pread(fd, 256, 0).split()
                 if number != b"running":
-                    return CurrentCall(int(number), tuple(int(each, 16) for each in arguments[:6]))
+                    return SystemCall(int(number), tuple(int(each, 16) for each in arguments[:6]))
                 os.sched_yield()
         finally:
             os.close(fd)
@@ -184,7 +204,7 @@ def current_call(pid: int) -> CurrentCall | None:
     raise BlockingIOError
 
 
-def await_call(pid: int) -> CurrentCall | None:
+def await_call(pid: int) -> SystemCall | None:
     deadline = time.monotonic() + _FALLING_ASLEEP
     while time.monotonic() < deadline:
         with contextlib.suppress(BlockingIOError):
@@ -200,21 +220,21 @@ def may_trace(pid: int) -> bool:
         return isinstance(error, BlockingIOError)
 
 
-def minds_file_type(call: CurrentCall) -> bool:
+def minds_file_type(call: SystemCall) -> bool:
     """stat reports the type of the file that it names, and truncate refuses a device."""
     return call.number in _STAT_CALLS or call.number in _TRUNCATE_CALLS
 
 
-def is_splice(call: CurrentCall) -> bool:
+def is_splice(call: SystemCall) -> bool:
     return call.number in _SPLICE_CALLS
 
 
-def open_flags(call: CurrentCall) -> int | None:
+def open_flags(call: SystemCall) -> int | None:
     position = _FLAGS_ARGUMENT.get(call.number)
     return None if position is None else call.arguments[position]
 
 
-def opens_small_files_only(call: CurrentCall) -> bool:
+def opens_small_files_only(call: SystemCall) -> bool:
     position = _FLAGS_ARGUMENT_32.get(call.number)
     return position is not None and not call.arguments[position] & _O_LARGEFILE_32
 

@@ -3,20 +3,16 @@
 Call these in a thread that ends afterwards: that lets go of a tracee whatever has become of it.
 """
 
+import contextlib
 import errno
 import os
 import time
 
-from fusetty.host import processes, ptrace
+from fusetty.host import processes, ptrace, registers
+from fusetty.host.ptrace import Stop, SystemCall
+from fusetty.host.syscalls import NAMES
 
 _LETTING_GO = 3.0  # seconds for the thread that held them last to end
-_WAIT_CALLS = {"x86_64": (61, 247), "aarch64": (260, 95)}.get(os.uname().machine, ())
-
-
-def first_argument(thread: int) -> int | None:
-    """Ask while it still waits: on aarch64 the call's result will take its place."""
-    call = processes.await_call(thread)
-    return call.arguments[0] if call else None
 
 
 def hold(thread: int) -> None:
@@ -25,19 +21,33 @@ def hold(thread: int) -> None:
     ptrace.interrupt(thread)
 
 
-def restart(stop: ptrace.Stop, first_argument: int | None = None) -> None:
-    """From here the kernel's own signal code chooses between a restart and EINTR, as for a tty."""
-    call = ptrace.interrupted_call(stop.thread, first_argument)
+def restart(stop: Stop, seen: SystemCall | None) -> None:
+    """From here the kernel's own signal code chooses between a restart and EINTR, as for a tty.
+
+    `seen` is what `processes.await_call` said while the thread still waited.
+    """
+    call = registers.last_call(stop.thread, seen)
     if call and call.result == -errno.EINTR:
-        stop = ptrace.set_result(stop, call, -ptrace.ERESTARTSYS)
+        steps = registers.end_call(stop, call, -ptrace.ERESTARTSYS)
+        with contextlib.suppress(StopIteration):
+            next(steps)
+            while True:
+                steps.send(stop := _next_stop(stop))
+        if stop.at_call:
+            stop = _next_stop(stop)
     ptrace.detach(stop.thread, stop.signal)
+
+
+def _next_stop(stop: Stop) -> Stop:
+    ptrace.resume(stop.thread, stop.signal, stop_at_calls=True)
+    return ptrace.next_stop(stop.thread)
 
 
 def hold_waiting_threads(process: int) -> None:
     """Stop those that wait for a child. Their calls go on when we let go, none the wiser."""
     for thread in map(int, os.listdir(f"/proc/{process}/task")):
         call = processes.await_call(thread)
-        if call and call.number in _WAIT_CALLS:
+        if call and NAMES.get(call.number) in ("wait4", "waitid"):
             deadline = time.monotonic() + _LETTING_GO
             while processes.tracer_of(thread) and time.monotonic() < deadline:
                 time.sleep(0.0002)

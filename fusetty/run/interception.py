@@ -19,7 +19,7 @@ from fusetty.run.calls.watches import Watch, Watches
 from fusetty.run.job import OUR_FAILURE, complain
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.debuggers import Debuggers
-from fusetty.run.tracer.errands import Errands
+from fusetty.run.tracer.injection import Injector
 from fusetty.run.tracer.last_close import LastCloses
 from fusetty.run.tracer.passing import SentCopies, can_copy_descriptors
 from fusetty.run.tracer.requests import Requests
@@ -42,13 +42,13 @@ class Interception:
         self._tracer = tracer = Tracer(loop, on_exit)
         # A launcher above us that simulates the clock must keep the command, and does our work.
         self._clock, self._leaves_command = clock, is_simulated()
-        tracer.guides += [clock] if clock else []
-        self._errands = Errands(tracer.tracees)
-        self._undumpables = Undumpables(self._errands)
-        self._closes = LastCloses(tracer, self._errands, loop)
-        tracer.guides.append(self._closes)
+        tracer.hooks += [clock] if clock else []
+        self._injector = Injector(tracer.tracees)
+        self._undumpables = Undumpables(self._injector)
+        self._closes = LastCloses(tracer, self._injector, loop)
+        tracer.hooks += self._undumpables, self._closes
         watches = [
-            *(clock.watches(self._errands) if clock else ()),
+            *(clock.watches(self._injector) if clock else ()),
             *disguise.watches(),
             *fionread.watches(),
             *pty_ioctls.watches(),
@@ -57,7 +57,7 @@ class Interception:
             *Debuggers(tracer, loop).watches(),
             *more,
         ]
-        self._watches = tracer.watches = Watches(self._architecture, self._with_errands(watches))
+        self._watches = tracer.watches = Watches(self._architecture, self._with_injections(watches))
         self.listener: seccomp.Listener | None = None
         self._ours, self._theirs = socket.socketpair()
 
@@ -102,7 +102,7 @@ class Interception:
                 f"cannot trace the command ({error.strerror}), so a signal can make its calls fail "
                 "with EINTR; allow ptrace, or put a debugger after the --"
             )
-        self._errands.note_filters(command, to_come=bool(self._clock))
+        self._injector.note_filters(command, to_come=bool(self._clock))
         Requests(self._tracer, self._loop, self._undumpables, self._closes)
 
     def let_go(self) -> None:
@@ -113,9 +113,9 @@ class Interception:
         """Whether all that descend from the command are gone."""
         return self.listener.is_unused() if self.listener else not self._tracer.tracees
 
-    def _with_errands(self, watches: list[Watch]) -> Iterator[Watch]:
+    def _with_injections(self, watches: list[Watch]) -> Iterator[Watch]:
         """Where the host keeps us from a thread's memory or descriptors, the thread helps."""
-        copies = None if can_copy_descriptors() else SentCopies(self._errands, self._loop)
+        copies = None if can_copy_descriptors() else SentCopies(self._injector, self._loop)
         for watch in watches:
             if watch.call in disguise.RESULT_POSITIONS:
                 yield watch._replace(answer=partial(self._undumpables.answer_stat, watch))

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from fusetty.host.syscalls import this_architecture
 from fusetty.run.calls.watches import Outcome, Watch, WatchedCall
 
 _OWNER = struct.Struct("=2I")  # a uid and a gid
 _OWNER_IN_STATX = 20
-_OWNER_IN_STAT = {"x86_64": 28, "aarch64": 24}
 
 _shown_groups: dict[int, int] = {}  # of the nodes that are to seem root's, by their device numbers
 
@@ -36,7 +36,7 @@ def with_owner(result: bytes, rdev: int, is_statx: bool = False) -> bytes:
     """The result of a node's stat or statx, as the command is to see it."""
     if rdev not in _shown_groups:
         return result
-    at = _OWNER_IN_STATX if is_statx else _OWNER_IN_STAT[os.uname().machine]
+    at = _OWNER_IN_STATX if is_statx else this_architecture().stat_owner_at
     return result[:at] + _OWNER.pack(0, _shown_groups[rdev]) + result[at + _OWNER.size :]
 
 

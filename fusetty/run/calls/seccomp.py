@@ -11,8 +11,7 @@ import struct
 from collections.abc import Sequence
 
 from fusetty.errors import refusal
-from fusetty.host.syscalls import Architecture
-from fusetty.host.syscalls import libc as libc
+from fusetty.host.syscalls import Architecture, libc
 from fusetty.run.calls.watches import NewFd, Outcome, Watch, WatchedCall, Watches
 
 _LOAD, _AND, _IF_EQUAL, _RETURN = 0x20, 0x54, 0x15, 0x06
@@ -116,7 +115,7 @@ class Listener:
 
 
 class Notification(WatchedCall):
-    __slots__ = ("_id", "_listener", "number")
+    __slots__ = ("_id", "_listener")
 
     def __init__(self, listener: int, fields: Sequence[int]) -> None:
         self._listener, self.arguments = listener, fields[3:]

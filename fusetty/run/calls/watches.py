@@ -1,5 +1,7 @@
 """Which system calls of the command come to us, and what an answer to one can do."""
 
+import errno
+import logging
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -8,8 +10,11 @@ from enum import Enum
 from typing import NamedTuple
 
 from fusetty.host import processes
+from fusetty.host.log import ignored
 from fusetty.host.memory import LARGEST, DirectMemory, copy_descriptor
-from fusetty.host.syscalls import Architecture
+from fusetty.host.syscalls import NAMES, Architecture, as_int
+
+log = logging.getLogger(__name__)
 
 _workers = ThreadPoolExecutor(256)
 
@@ -59,11 +64,11 @@ Answerer = Callable[["WatchedCall"], Outcome | Later]
 class Watch(NamedTuple):
     """`answer` runs in the supervisor's loop, so it must never wait: see `WatchedCall.in_thread`.
 
-    If it raises OSError, the kernel runs the call. A watched call is always restarted after a
-    signal, so watch none that a program expects a signal to end.
+    If it raises OSError the kernel runs the call, and any other error fails it with EIO. A watched
+    call is always restarted after a signal, so watch none that a program expects a signal to end.
     """
 
-    call: str  # its name in syscalls.py
+    call: str  # its name in host/syscalls.py
     answer: Answerer
     tests: tuple[Argument, ...] = ()  # all must hold
     copies: Callable[["WatchedCall"], object] | None = None  # whether it copies the first argument
@@ -105,7 +110,7 @@ class Caller:
 
     def integer(self, position: int) -> int:
         """An argument that is a C int."""
-        return (self.arguments[position] + 0x80000000 & 0xFFFFFFFF) - 0x80000000
+        return as_int(self.arguments[position])
 
     def read(self, address: int, size: int) -> bytes:
         starts = range(0, size, LARGEST)
@@ -128,7 +133,8 @@ class Caller:
 class WatchedCall(Caller):
     """A watched call that waits for our answer."""
 
-    __slots__ = ("copy",)
+    __slots__ = ("copy", "number")
+    number: int
     copy: Copy | None  # of its first argument; set only where pidfd_getfd is forbidden
 
     def copy_descriptor(self, fd: int) -> int:
@@ -137,14 +143,21 @@ class WatchedCall(Caller):
         return os.dup(sent.fd) if sent else super().copy_descriptor(fd)
 
     def answer_with(self, answerer: Answerer) -> None:
+        """Finish the call with the answerer's outcome, unless that is LATER."""
         outcome: Outcome | Later = None
         try:
             outcome = answerer(self)
-        except OSError:
-            pass  # the kernel gives the right error, or the undisguised truth
-        finally:
-            if outcome is not LATER:
-                self.finish(outcome)
+        except OSError as error:
+            ignored(error)  # the kernel gives the right error, or the undisguised truth
+        except Exception as error:
+            log.exception("a bug of ours has made %s fail with EIO: %r", NAMES[self.number], error)
+            outcome = -errno.EIO
+        if outcome is not LATER:
+            if log.isEnabledFor(logging.DEBUG):
+                call = f"{NAMES[self.number]}({', '.join(map(hex, self.arguments[:4]))})"
+                fate = "is left to the kernel" if outcome is None else f"gives {outcome}"
+                log.debug("thread %d: %s %s", self.thread, call, fate)
+            self.finish(outcome)
 
     def in_thread(self, answerer: Answerer) -> Later:
         """For work that may wait, as on a file of a mount whose server we also supervise."""

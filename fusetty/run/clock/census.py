@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from time import clock_gettime_ns, monotonic
 
 from fusetty.host.processes import read_quietly
-from fusetty.run.tracer.tracee import Tracee
+from fusetty.host.processes import signals as signals_of
 
 _RUNNING, _UNINTERRUPTIBLE = b"RD"
 # An uninterruptible wait in one of these is for another process, and not for a disk.
@@ -61,8 +61,7 @@ class _Thread:
         place, signals, patience = read_quietly(f"{self._path}/wchan"), 0, _LONGEST_DISK_WAIT
         if any(name in place for name in _WAITS_FOR_A_PROCESS):
             # FUSE reports only a call's first signal, and the tracer looks for others at intervals.
-            pending, ignored = Tracee(self.number, followed=False).signals()
-            if not (signals := pending & ~ignored):
+            if not (signals := signals_of(self.number).disturbing):
                 return False
             patience = _LONGEST_SIGNAL_WAIT
         if (cause := (_run_time(self.number), signals)) != self._expected[0]:

@@ -7,32 +7,17 @@ from collections.abc import Callable
 from functools import partial
 
 from fusetty.host.clock import MARK, ORIGINS, SECOND
-from fusetty.host.ptrace import Stop
+from fusetty.run.calls.timeouts import MICROSECOND, packed
 from fusetty.run.calls.watches import Argument, Outcome, Watch, WatchedCall
 from fusetty.run.clock.timeline import Timeline
-from fusetty.run.tracer.registers import call_stop, set_result
-from fusetty.run.tracer.tracee import Script
+from fusetty.run.tracer.tracee import Script, Tracee
 
-TIME = struct.Struct("qq")  # a timespec, or a timeval
-MICROSECOND = 1000
 REALTIME, MONOTONIC, BOOTTIME, TAI = 0, 1, 7, 11
 # For each clock that we simulate, the one whose time it starts from: coarse and alarm clocks have
 # that of the plain one. The clocks of processor time stay real.
 _CLOCKS = {0: 0, 1: 1, 4: 4, 5: REALTIME, 6: MONOTONIC, 7: 7, 8: REALTIME, 9: BOOTTIME, 11: 11}
 _CLOCK_TICK = SECOND // 100
 _WORD = struct.Struct("Q")
-
-
-def packed(nanoseconds: int, unit: int = 1) -> bytes:
-    """A timespec, or with the unit MICROSECOND a timeval."""
-    seconds, rest = divmod(nanoseconds, SECOND)
-    return TIME.pack(seconds, rest // unit)
-
-
-def unpacked(raw: bytes, unit: int = 1) -> int | None:
-    """The nanoseconds in a timespec or timeval, or None if Linux would refuse it."""
-    seconds, rest = TIME.unpack(raw)
-    return int(seconds * SECOND + rest * unit) if seconds >= 0 <= rest < SECOND // unit else None
 
 
 class Readings:
@@ -61,13 +46,12 @@ class Readings:
             Watch("settimeofday", lambda _: -errno.EPERM),
         ]
 
-    def mend_times(self, stop: Stop) -> Script:
+    def mend_times(self, tracee: Tracee) -> Script:
         """times() gives true processor times, and as its result the ticks that have passed."""
-        stop = yield stop
-        if stop.at_call and (ticks := call_stop(stop.thread).value) >= 0:
+        yield
+        if (call := tracee.call) and call.result >= 0:
             ahead = self.origins[MONOTONIC] + self._timeline.look() - time.monotonic_ns()
-            set_result(stop.thread, ticks + ahead // _CLOCK_TICK)
-        return stop
+            yield from tracee.end_call(call, call.result + ahead // _CLOCK_TICK)
 
     def _clock_gettime(
         self, shortcut: Callable[[WatchedCall], Outcome], request: WatchedCall

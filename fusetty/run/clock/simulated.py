@@ -14,9 +14,8 @@ from time import monotonic_ns
 
 from fusetty.client.servers import start_server
 from fusetty.errors import Error
-from fusetty.host import processes, ptrace
-from fusetty.host.ptrace import Stop
-from fusetty.host.syscalls import this_architecture
+from fusetty.host import processes, ptrace, registers
+from fusetty.host.syscalls import MACHINE, this_architecture
 from fusetty.model.config.options import Options
 from fusetty.run.calls import files, seccomp
 from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Watch, WatchedCall
@@ -29,29 +28,26 @@ from fusetty.run.clock.readings import Readings
 from fusetty.run.clock.timeline import Timeline
 from fusetty.run.clock.timerfds import Timerfds
 from fusetty.run.clock.vdso import Vdso
-from fusetty.run.clock.waits import KINDS, Waits
+from fusetty.run.clock.waits import TIMED_CALLS, Waits
 from fusetty.run.loop import Loop
-from fusetty.run.tracer.errands import Errands
-from fusetty.run.tracer.guide import Guide
-from fusetty.run.tracer.registers import IS_X86, CallStop
+from fusetty.run.tracer.hooks import Hooks
+from fusetty.run.tracer.injection import Injector
 from fusetty.run.tracer.tracee import Script, Tracee
-
-_TRACEME, _ATTACH = 0, 16
 
 
 def require() -> None:
     """Raise Error if the clock cannot be simulated on this kind of machine."""
-    if not IS_X86:
+    if MACHINE != "x86_64":
         raise Error(f"the simulated clock needs x86_64, not {os.uname().machine}; use the real one")
     for name in ("schedstat", "timers", f"task/{os.getpid()}/children"):
         if not os.path.exists(f"/proc/self/{name}"):
             raise Error(f"the simulated clock needs /proc/PID/{name}, which this kernel lacks")
 
 
-class SimulatedClock(Guide):
+class SimulatedClock(Hooks):
     """Make it before the command is forked."""
 
-    stops_at = frozenset(KINDS)
+    stops_at = frozenset(TIMED_CALLS)
 
     def __init__(self, loop: Loop, front: socket.socket) -> None:
         require()
@@ -72,12 +68,12 @@ class SimulatedClock(Guide):
         outside = Outside(self._census, self._members.devices, partial(self._say, blind))
         self._pacer: Pacer = Pacer(loop, timeline, self._census, outside)
 
-    def watches(self, errands: Errands) -> list[Watch]:
+    def watches(self, injector: Injector) -> list[Watch]:
         """For the listener, ahead of all others."""
-        found = self._readings.watches(partial(self._vdso.offer_page, errands=errands))
+        found = self._readings.watches(partial(self._vdso.offer_page, injector=injector))
         found += (*self._alarms.watches(), *self._timers.watches(), *self._timerfds.watches())
         found = [watch._replace(answer=partial(self._answer, watch.answer)) for watch in found]
-        for kind in (_TRACEME, _ATTACH, ptrace.SEIZE):
+        for kind in (ptrace.TRACEME, ptrace.ATTACH, ptrace.SEIZE):
             found.append(Watch("ptrace", self._refuse_debugger, (Argument(0, kind),)))
         # The kernel would do a ring's work and keep its timeouts unseen. Programs do without one.
         return [*found, *self._members.watches(), Watch("io_uring_setup", lambda _: -errno.ENOSYS)]
@@ -105,9 +101,9 @@ class SimulatedClock(Guide):
         with self._errors:  # its reader must see its end when the command has exited
             yield
 
-    def lead(self, tracee: Tracee, stop: Stop, at: CallStop) -> Script | None:
+    def on_call(self, tracee: Tracee) -> Script | None:
         try:
-            return self._waits.lead(tracee, stop, at)
+            return tracee.call and self._waits.on_call(tracee, tracee.call)
         except PermissionError as error:
             self._say_it_is_real(tracee.thread, f"we may not reach into it ({error.strerror})")
             return None
@@ -119,7 +115,7 @@ class SimulatedClock(Guide):
 
     def executed(self, pid: int) -> None:
         self._timers.forget(pid)
-        if ptrace.is_32_bit(pid):
+        if registers.is_32_bit(pid):
             self._say_it_is_real(pid, "it is a 32-bit program")
             return
         try:
@@ -148,7 +144,7 @@ class SimulatedClock(Guide):
             return None
 
     def _refuse_debugger(self, request: WatchedCall) -> Outcome:
-        target = request.thread if request.arguments[0] == _TRACEME else request.integer(1)
+        target = request.thread if request.arguments[0] == ptrace.TRACEME else request.integer(1)
         is_ours = processes.tracer_of(target) == os.getpid()
         return -errno.EPERM if is_ours and not self.may_release(target) else None
 

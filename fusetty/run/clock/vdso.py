@@ -4,7 +4,6 @@ At each exec its functions become system calls, which we answer. A program that 
 clock's page, from which the code below then reads the time by itself.
 """
 
-import contextlib
 import ctypes
 import mmap
 import os
@@ -17,11 +16,12 @@ from typing import NamedTuple
 from fusetty.errors import Error
 from fusetty.host import processes
 from fusetty.host.clock import MARK, Question
+from fusetty.host.log import ignoring
+from fusetty.host.ptrace import Steps
 from fusetty.host.syscalls import NUMBERS
 from fusetty.run.calls import files
-from fusetty.run.calls.watches import Caller, Outcome, WatchedCall
-from fusetty.run.tracer.errands import Errands, send_on
-from fusetty.run.tracer.tracee import Puppet, Steps
+from fusetty.run.calls.watches import Outcome, WatchedCall
+from fusetty.run.tracer.injection import Injection, Injector, inject
 
 _AT_SYSINFO_EHDR = 33
 _WORTH_A_PAGE = 40  # calls, which together cost about what the page does
@@ -105,24 +105,25 @@ class Vdso:
         """It has ended."""
         self._calls.pop(thread, None)
 
-    def offer_page(self, request: WatchedCall, errands: Errands) -> Outcome:
+    def offer_page(self, request: WatchedCall, injector: Injector) -> Outcome:
         """At a call of clock_gettime. If the result is not None, answer the call with that."""
         self._calls[request.thread] += 1
         if self._calls[request.thread] != _WORTH_A_PAGE or not self._image:
             return None
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             data = _address_in(request.thread) + self._image.data
-            if not any(request.read(data, _DATA_SIZE)) and (tracee := errands.able(request.thread)):
-                return send_on(tracee, partial(_map_page, data))
+            has_page = any(request.read(data, _DATA_SIZE))
+            if not has_page and (tracee := injector.able(request.thread)):
+                return inject(tracee, partial(_map_page, data))
         return None
 
 
-def _map_page(data: int, puppet: Puppet, _scratch: int) -> Steps[None]:
-    if (fd := (yield from puppet.call("clock_getres", MARK, Question.PAGE))) < 0:
+def _map_page(data: int, injection: Injection) -> Steps[None]:
+    if (fd := (yield from injection.call("clock_getres", MARK, Question.PAGE))) < 0:
         return
     access = mmap.PROT_READ | mmap.PROT_WRITE
-    page = yield from puppet.call("mmap", 0, mmap.PAGESIZE, access, mmap.MAP_SHARED, fd, 0)
-    yield from puppet.call("close", fd)
-    with contextlib.suppress(OSError):  # its other threads may be running this code
-        if page > 0 and not any(Caller(puppet.stop.thread, ()).read(data, _DATA_SIZE)):
-            _write(puppet.stop.thread, data, {0: _WORD.pack(page), _WORD.size: b"\1"})
+    page = yield from injection.call("mmap", 0, mmap.PAGESIZE, access, mmap.MAP_SHARED, fd, 0)
+    yield from injection.call("close", fd)
+    with ignoring(OSError):  # its other threads may be running this code
+        if page > 0 and not any(injection.read(data, _DATA_SIZE)):
+            _write(injection.thread, data, {0: _WORD.pack(page), _WORD.size: b"\1"})

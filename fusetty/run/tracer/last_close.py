@@ -4,33 +4,36 @@ While a server says that a port has a backlog, we follow the calls of the proces
 open. Before a call that closes a port's last descriptor, the thread makes an ioctl that waits.
 """
 
-import contextlib
+import logging
 import os
 from collections.abc import Iterable
+from functools import partial
 
-from fusetty.host import processes, ptrace
-from fusetty.host.ptrace import Stop
-from fusetty.host.syscalls import NAMES, NUMBERS
+from fusetty.host import processes
+from fusetty.host.log import ignoring
+from fusetty.host.ptrace import INTERRUPTED
+from fusetty.host.syscalls import NAMES
 from fusetty.model import abi, device_numbers
 from fusetty.run.calls import files
 from fusetty.run.calls.watches import Caller
 from fusetty.run.loop import Loop
-from fusetty.run.tracer.errands import Errands
-from fusetty.run.tracer.guide import Guide
-from fusetty.run.tracer.registers import CallStop, Registers, call_stop, signals_blocked
+from fusetty.run.tracer.hooks import Hooks
+from fusetty.run.tracer.injection import Injection, Injector, in_place_of_call
 from fusetty.run.tracer.threads import Tracer
-from fusetty.run.tracer.tracee import INTERRUPTED, Puppet, Script, Tracee, until_call_stop
+from fusetty.run.tracer.tracee import Follow, Script, Tracee
+
+log = logging.getLogger(__name__)
 
 _RENEWAL = 0.25  # seconds between two searches for processes that have a port open
 _CLOSE_RANGE_CLOEXEC = 4
 _CLOSING_CALLS = {"close", "dup2", "dup3", "close_range", "exit_group"}
 
 
-class LastCloses(Guide):
+class LastCloses(Hooks):
     """Call `begin_backlog` and `end_backlog` in pairs."""
 
-    def __init__(self, tracer: Tracer, errands: Errands, loop: Loop) -> None:
-        self._tracer, self._errands, self._loop = tracer, errands, loop
+    def __init__(self, tracer: Tracer, injector: Injector, loop: Loop) -> None:
+        self._tracer, self._injector, self._loop = tracer, injector, loop
         self._backlogs, self._is_renewing = 0, False
         self._inherited = set(_ports_of(os.getpid()).values())  # whoever started us has these too
         self._has_waited: set[int] = set()  # threads that are about to make their call again
@@ -45,14 +48,7 @@ class LastCloses(Guide):
         self._backlogs -= 1
         if not self._backlogs:
             for tracee in self._tracer.tracees.values():
-                tracee.may_close_last = False
-
-    def forked(self, parent: int, child: int) -> None:
-        if self._backlogs and self._tracer.tracees[parent].is_followed():
-            with contextlib.suppress(ProcessLookupError):  # it may have come and gone already
-                ptrace.interrupt(child)
-                new = Tracee(child, followed=self._tracer.answers_calls)
-                self._tracer.tracees.setdefault(child, new).follow_closes()
+                tracee.unfollow(Follow.LAST_CLOSE)
 
     def executed(self, pid: int) -> None:
         if self._backlogs:
@@ -61,25 +57,29 @@ class LastCloses(Guide):
     def ended(self, thread: int) -> None:
         self._has_waited.discard(thread)
 
-    def lead(self, tracee: Tracee, stop: Stop, at: CallStop) -> Script | None:
-        if not (self._backlogs or self._has_waited) or NAMES.get(at.value) not in _CLOSING_CALLS:
+    def on_call(self, tracee: Tracee) -> Script | None:
+        if not (self._backlogs or self._has_waited) or not (call := tracee.call):
+            return None
+        if (name := NAMES.get(call.number, "")) not in _CLOSING_CALLS:
             return None
         if tracee.thread in self._has_waited:
             self._has_waited.remove(tracee.thread)
             return None
-        with contextlib.suppress(OSError):
-            if (fds := self._last_of(tracee.thread, at)) and self._errands.able(tracee.thread):
-                return self._wait(tracee, stop, at.value, fds)
+        with ignoring(OSError):
+            fds = self._last_of(name, Caller(tracee.thread, call.arguments))
+            if fds and self._injector.able(tracee.thread):
+                log.debug("thread %d: %s waits for the output of %s", tracee.thread, name, fds)
+                return in_place_of_call(tracee, partial(self._wait, tracee, name, fds))
         return None
 
     def _follow_if_holder(self, process: int) -> None:
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             is_holder = bool(_ports_of(process))
             for tracee in self._tracer.process_of(process):
                 if is_holder:
-                    tracee.follow_closes()
+                    tracee.follow(Follow.LAST_CLOSE)
                 else:
-                    tracee.may_close_last = False
+                    tracee.unfollow(Follow.LAST_CLOSE)
 
     def _follow_holders(self) -> None:
         for process in self._processes():
@@ -96,43 +96,33 @@ class LastCloses(Guide):
     def _processes(self) -> set[int]:
         return set(map(processes.process_of, self._tracer.tracees))
 
-    def _last_of(self, thread: int, at: CallStop) -> list[int]:
+    def _last_of(self, name: str, caller: Caller) -> list[int]:
         """A descriptor for each port that the call would leave open in none of our processes."""
-        if not (closed := _ports_of(thread, _closed_by(Caller(thread, at.arguments), at.value))):
+        if not (closed := _ports_of(caller.thread, _closed_by(name, caller))):
             return []
         last = {port: fd for fd, port in closed.items() if port not in self._inherited}
-        own = processes.process_of(thread)
+        own = processes.process_of(caller.thread)
         for process in self._processes():
-            with contextlib.suppress(FileNotFoundError, ProcessLookupError, PermissionError):
+            with ignoring(FileNotFoundError, ProcessLookupError, PermissionError):
                 for fd, port in _ports_of(process).items():
                     if process != own or fd not in closed:
                         last.pop(port, None)
         return list(last.values())
 
-    def _wait(self, tracee: Tracee, stop: Stop, number: int, fds: list[int]) -> Script:
+    def _wait(self, tracee: Tracee, name: str, fds: list[int], injection: Injection) -> Script:
         """A signal ends the wait, and the output is lost. An exiting process takes none."""
-        thread, registers = tracee.thread, Registers(tracee.thread)
-        registers.skip()
-        puppet, is_exit = Puppet(registers, (yield stop)), NAMES[number] == "exit_group"
+        make = injection.call if name == "exit_group" else injection.wait
         while fds:
-            with signals_blocked(thread):
-                registers.call_next(NUMBERS["ioctl"], (fds[-1], abi.AWAIT_DRAIN, 0))
-                entry = yield from until_call_stop(puppet.stop)
-            with signals_blocked(thread) if is_exit else contextlib.nullcontext():
-                puppet.stop = yield from until_call_stop(entry)
-                pending, ignored = tracee.signals()[:2]
-            if call_stop(thread).value not in INTERRUPTED or tracee.on_release:
+            result = yield from make("ioctl", fds[-1], abi.AWAIT_DRAIN, 0)
+            if result not in INTERRUPTED or tracee.is_wanted:
                 fds.pop()
-            elif pending & ~ignored:
-                with signals_blocked(thread):
-                    yield from puppet.call("ioctl", fds.pop(), abi.AWAIT_DRAIN, 1)
-        registers.call_next(number, ())
-        self._has_waited.add(thread)
-        return puppet.stop
+            elif processes.signals(tracee.thread).disturbing:
+                yield from injection.call("ioctl", fds.pop(), abi.AWAIT_DRAIN, 1)
+        self._has_waited.add(tracee.thread)
 
 
-def _closed_by(caller: Caller, number: int) -> Iterable[int]:
-    name, (first, second, third) = NAMES[number], map(caller.integer, range(3))
+def _closed_by(name: str, caller: Caller) -> Iterable[int]:
+    first, second, third = map(caller.integer, range(3))
     if name == "close":
         return [first]
     if name in ("dup2", "dup3"):
@@ -152,7 +142,7 @@ def _ports_of(thread: int, among: Iterable[int] | None = None) -> dict[int, int]
     """The descriptors that may be of serial ports, with their device numbers."""
     found = {}
     for fd in _descriptors(thread) if among is None else among:
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             rdev = files.behind(thread, fd).node
             if rdev is not None and device_numbers.may_be_serial(rdev):
                 found[fd] = rdev

@@ -7,16 +7,18 @@
 "release TID", from another `fusetty run`: a debugger below me wants this thread.
 """
 
-import contextlib
 import socket
 from collections.abc import Callable
 from functools import partial
 
 from fusetty.host import launcher, processes, sockets
+from fusetty.host.log import ignoring
+from fusetty.host.ptrace import Stop
 from fusetty.host.syscalls import NUMBERS
+from fusetty.run.calls import disguise
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.last_close import LastCloses
-from fusetty.run.tracer.registers import IS_X86
+from fusetty.run.tracer.rules import is_false_alarm
 from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.tracee import Tracee
 from fusetty.run.tracer.undumpable import Undumpables
@@ -44,7 +46,7 @@ class Requests:
         loop.add_reader(self._socket.fileno(), self._accept)
 
     def _accept(self, _events: int) -> None:
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             asker = sockets.accept(self._socket)
             asker.setblocking(False)
             self._loop.add_reader(asker.fileno(), partial(self._read, asker))
@@ -66,43 +68,38 @@ class Requests:
 
         self._closes.begin_backlog()
         self._loop.add_reader(asker.fileno(), end)
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             asker.send(b"watching")
 
     def _open_memory(self, asker: socket.socket, tracee: Tracee) -> None:
-        if self._undumpables.prepare_restart(tracee):
+        if self._undumpables.prepare_restart(tracee.thread):
             asker.send(b"restart")
         self._close(asker)
 
     def _expect_stat(self, asker: socket.socket, tracee: Tracee) -> None:
         call = processes.await_call(tracee.thread)
         if call and call.number == NUMBERS["newfstatat"]:
-            tracee.stat_result_at = call.arguments[2]
-            tracee.interrupt()
+            tracee.interrupt(partial(disguise.mend_result, tracee.thread, call.arguments[2]))
         self._close(asker)
 
-    def _end_call(self, asker: socket.socket, tracee: Tracee, held_at: int | None = None) -> None:
+    def _end_call(self, asker: socket.socket, tracee: Tracee, since: Stop | None = None) -> None:
         """Not for signals that it ignores: they would cut a write, VMIN or VTIME short."""
-        if held_at in (None, tracee.stops):  # otherwise the call has ended by itself
+        if since is None or since is tracee.stop:  # otherwise the call has ended by itself
             tracee.interrupt()
-            with contextlib.suppress(OSError):
-                pending, ignored = tracee.signals()
-                harmless = not pending & ~ignored and (
-                    pending or tracee.nudged or held_at is not None
-                )
-                if harmless and not self._is_wanted(tracee):
-                    again = partial(self._end_call, asker, tracee, tracee.stops)
+            with ignoring(OSError):
+                by_us = tracee.was_nudged or since is not None
+                signals = processes.signals(tracee.thread)
+                if is_false_alarm(signals, by_us) and not self._must_stop(tracee):
+                    again = partial(self._end_call, asker, tracee, tracee.stop)
                     self._loop.call_after(_RECHECK, again)
                     return
-            if not IS_X86 and (call := processes.await_call(tracee.thread)):
-                tracee.latest_call = call.number, call.arguments[0]
-            tracee.in_node_call = True
+            tracee.note_node_call()
         self._close(asker)
 
-    def _is_wanted(self, tracee: Tracee) -> bool:
-        """By another tracer, or for a stop that its process has begun."""
+    def _must_stop(self, tracee: Tracee) -> bool:
+        """For another tracer, or for a stop that its process has begun."""
         siblings = self._tracer.process_of(tracee.thread)
-        return bool(tracee.on_release) or any(each.stopped_by_job_control for each in siblings)
+        return tracee.is_wanted or any(each.stop.by_job_control for each in siblings)
 
     def _close(self, asker: socket.socket) -> None:
         if asker.fileno() >= 0:

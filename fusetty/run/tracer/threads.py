@@ -1,6 +1,7 @@
 """The traced threads: taking them on, meeting their stops, and letting them go."""
 
-import contextlib
+import errno
+import logging
 import os
 import signal
 import socket
@@ -9,24 +10,26 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from fusetty.host import ptrace
-from fusetty.host.ptrace import Stop
-from fusetty.host.syscalls import NUMBERS, libc, this_architecture
-from fusetty.run.calls import disguise
-from fusetty.run.calls.socket_options import note_timeout
+from fusetty.host import ptrace, registers
+from fusetty.host.log import ignored, ignoring
+from fusetty.host.ptrace import INTERRUPTED, Stop
+from fusetty.host.syscalls import NUMBERS, libc
+from fusetty.run.calls.socket_options import TIMEOUT_OPTIONS, note_timeout
+from fusetty.run.calls.timeouts import FRAGILE_WAITS, is_unmarked
 from fusetty.run.calls.watches import Argument, Outcome, Watch, WatchedCall, Watches
 from fusetty.run.loop import Loop
-from fusetty.run.tracer import stopped_calls
-from fusetty.run.tracer.deadlines import FRAGILE_WAITS, tests_for_listener
-from fusetty.run.tracer.guide import Guide
+from fusetty.run.tracer.answers import HeldCall, answer
+from fusetty.run.tracer.hooks import Hooks
 from fusetty.run.tracer.interruptions import mend
-from fusetty.run.tracer.registers import CallStop, call_stop
-from fusetty.run.tracer.tracee import FOR_GOOD, INTERRUPTED, Tracee
+from fusetty.run.tracer.rules import Cause
+from fusetty.run.tracer.states import State
+from fusetty.run.tracer.tracee import Action, Follow, Tracee
+
+log = logging.getLogger(__name__)
 
 _OPTIONS = ptrace.TRACEFORK | ptrace.TRACEVFORK | ptrace.TRACECLONE | ptrace.TRACEEXEC
-_TRACESECCOMP, _EXITKILL = 0x80, 0x100000
-_EVENT_EXEC, _EVENT_SECCOMP, _SYSCALL, _CLONE_UNTRACED = 4, 7, 24, 0x800000
-_GUARD = 0.5  # seconds
+_CLONE_UNTRACED = 0x800000
+_GUARD = 0.5  # seconds: see _guard_waits
 _PROMISE = 1  # seconds for which a thread is kept free for the tracer that asked for it
 
 
@@ -36,12 +39,12 @@ class Tracer:
     watches: Watches
 
     def __init__(self, loop: Loop, on_exit: Callable[[int, int], object]) -> None:
-        self._loop, self._on_exit, self._audit = loop, on_exit, this_architecture().audit
+        self._loop, self._on_exit = loop, on_exit
         self.tracees: dict[int, Tracee] = {}
         self.promised: set[int] = set()
         self.answers_calls = False  # in place of a listener
-        self.guides: list[Guide] = []
-        self._guarded_until = 0.0  # see _guard_waits
+        self.hooks: list[Hooks] = []
+        self._guarded_until = 0.0
         self._children = libc.signalfd(
             -1, struct.pack("Q120x", 1 << signal.SIGCHLD - 1), os.O_CLOEXEC
         )
@@ -50,18 +53,20 @@ class Tracer:
     def own_watches(self) -> list[Watch]:
         """What we must see so that a wait which we restart keeps its deadline."""
         found = [
-            Watch(name, partial(self._note_wait, name), tests_for_listener(name))
-            for name in FRAGILE_WAITS
-            if not any(name in guide.stops_at for guide in self.guides)
+            Watch(name, self._note_wait, tests + is_unmarked(name))
+            for name, tests in FRAGILE_WAITS.items()
+            if not any(name in hooks.stops_at for hooks in self.hooks)
         ]
-        for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
+        for option in TIMEOUT_OPTIONS:
             tests = Argument(1, socket.SOL_SOCKET), Argument(2, option)
             found.append(Watch("setsockopt", self._follow_process, tests))
         return found
 
     def seize(self, thread: int) -> None:
-        has_filter = any(guide.stops_at for guide in self.guides)
-        ptrace.seize(thread, _OPTIONS | (_TRACESECCOMP | _EXITKILL) * has_filter)
+        """Trace it and its future children. Raises OSError if we may not."""
+        has_filter = any(hooks.stops_at for hooks in self.hooks)
+        ptrace.seize(thread, _OPTIONS | (ptrace.TRACESECCOMP | ptrace.EXITKILL) * has_filter)
+        log.debug("thread %d is seized", thread)
         self._tracee(thread)
         if self.answers_calls:
             ptrace.interrupt(thread)
@@ -69,56 +74,52 @@ class Tracer:
     def adopt(self, thread: int) -> None:
         """Take on one that a debugger has left, or that was born while it had the parent."""
         if thread not in self.promised:
-            with contextlib.suppress(OSError):
+            with ignoring(OSError):
                 self.seize(thread)
 
-    def release(self, tracee: Tracee, then: Callable[[], object]) -> None:
-        """Let go of it for another tracer, unless a guide objects. Either way, call `then`."""
-        if all(guide.may_release(tracee.thread) for guide in self.guides):
-            tracee.on_release.append(then)
-            tracee.interrupt()
+    def release(self, tracee: Tracee, then: Action) -> None:
+        """Let go of it for another tracer, unless a hook objects. Either way, call `then`."""
+        if all(hooks.may_release(tracee.thread) for hooks in self.hooks):
+            log.debug("thread %d is wanted by another tracer", tracee.thread)
+            tracee.give_up(then)
         else:
             then()
 
     def process_of(self, thread: int) -> list[Tracee]:
+        """The traced threads of its process. Raises OSError if it has gone."""
         threads = map(int, os.listdir(f"/proc/{thread}/task"))
         return [self.tracees[each] for each in threads if each in self.tracees]
 
-    def _note_wait(self, name: str, request: WatchedCall) -> None:
+    def _note_wait(self, request: WatchedCall) -> None:
         if tracee := self.tracees.get(request.thread):
-            now = time.monotonic()
-            if not tracee.wait_began and now < self._guarded_until:
-                tracee.follow(_GUARD)  # it was left out, since it had made no such wait
-            tracee.wait_began = now
-            tracee.latest_call = NUMBERS[name], request.arguments[0]
+            if not tracee.makes_fragile_waits and time.monotonic() < self._guarded_until:
+                tracee.follow_for(_GUARD)  # it was left out, since it had made no such wait
+            tracee.note_fragile_wait(request.number, request.arguments)
 
     def _follow_process(self, request: WatchedCall) -> None:
         """A socket's timeout holds for plain reads and writes, which no filter can pick out."""
         if any(note_timeout(request)):
             for tracee in self.process_of(request.thread):
-                tracee.follow(FOR_GOOD)
+                tracee.follow(Follow.SOCKET_TIMEOUT)
 
-    def _guard_waits(self, tracee: Tracee, stop: Stop) -> None:
-        """This thread may go on to take an ignored signal that has woken another, which would then
-        return EINTR without a stop. So for a while we see the ends of the others' calls."""
+    def _guard_waits(self, tracee: Tracee) -> None:
+        """An ignored signal can wake one thread and be taken by another. The first would then
+        return EINTR without a stop. So for a while we stop at the ends of the process's waits."""
         threads = self.process_of(tracee.thread)
-        if len(threads) > 1 and tracee.woke_for_nothing(stop):
+        if len(threads) > 1 and tracee.cause() is Cause.NOTHING:
             self._guarded_until = time.monotonic() + _GUARD
             for each in threads:
-                if each.wait_began:
-                    each.follow(_GUARD)
+                if each.makes_fragile_waits:
+                    each.follow_for(_GUARD)
 
     def _tracee(self, thread: int) -> Tracee:
         if thread not in self.tracees:
-            self.tracees[thread] = Tracee(thread, self.answers_calls)
+            self.tracees[thread] = Tracee(thread, [Follow.NO_LISTENER] * self.answers_calls)
         return self.tracees[thread]
 
     def _forget(self, thread: int) -> None:
         if tracee := self.tracees.pop(thread, None):
-            if tracee.script:
-                tracee.script.close()
-            for action in tracee.on_release:
-                action()
+            tracee.leave()
 
     def _collect(self, _events: int) -> None:
         """Meet a bounded number of stops, so that a storm of them does not starve the listener."""
@@ -126,137 +127,117 @@ class Tracer:
         for _ in range(64):
             try:
                 thread, status = os.waitpid(-1, ptrace.ALL_THREADS | os.WNOHANG)
-            except ChildProcessError:
+            except ChildProcessError:  # none is left
                 return
             if not thread:
                 return
             if os.WIFSTOPPED(status):
                 self._guarded(self._meet, self._tracee(thread), Stop(thread, status))
             else:
+                log.debug("thread %d has ended with status %#x", thread, status)
                 self._forget(thread)
-                for guide in self.guides:
-                    guide.ended(thread)
+                for hooks in self.hooks:
+                    hooks.ended(thread)
                 self._on_exit(thread, status)
         os.kill(os.getpid(), signal.SIGCHLD)
 
     def _guarded(self, step: Callable[[Tracee, Stop], object], tracee: Tracee, stop: Stop) -> None:
+        """Take the step, and resume the thread whatever goes wrong in it."""
         try:
-            step(tracee, stop)
-        except OSError:  # it has been killed, or we may not look into it
-            tracee.script = None
-            with contextlib.suppress(OSError):
-                self._resume(tracee, stop)
+            if step(tracee, stop):
+                return
+        except OSError as error:  # it has been killed, or we may not look into it
+            ignored(error)
+        except Exception as error:
+            log.exception("a bug of ours may have made a call fail with EIO: %r", error)
+            if tracee.at_entry and tracee.state is State.FREE:
+                with ignoring(OSError):
+                    tracee.begin(answer(tracee, -errno.EIO))
+        try:
+            tracee.resume()
+        except OSError as error:
+            ignored(error)
+        if tracee.state is State.GONE:
+            log.debug("thread %d is released", thread := tracee.thread)
+            del self.tracees[thread]
+            self.promised.add(thread)
+            self._loop.call_after(_PROMISE, partial(self.promised.discard, thread))
 
-    def _meet(self, tracee: Tracee, stop: Stop) -> None:
-        tracee.stops += 1
-        tracee.stopped_by_job_control = stop.by_job_control
-        tracee.nudged = tracee.parked = False
-        if address := tracee.stat_result_at:
-            tracee.stat_result_at = 0
-            disguise.mend_result(tracee.thread, address)
+    def _meet(self, tracee: Tracee, stop: Stop) -> bool:
+        """True if the thread is to stay there for now."""
+        tracee.stopped(stop)
         if stop.signal:
-            self._guard_waits(tracee, stop)
-        if stop.event == _EVENT_SECCOMP:
-            if not tracee.script:  # a script has seen this call's entry already
-                self._offer(tracee, stop, call_stop(tracee.thread))
-        elif stop.event == _EVENT_EXEC:
+            self._guard_waits(tracee)
+        if (event := stop.event) == ptrace.EVENT_EXEC:
             self._begin_anew(tracee)
-        elif tracee.script:
-            stop = self._advance(tracee, stop)
-        elif stop.event not in (0, ptrace.EVENT_STOP):
+        elif event in ptrace.FORK_EVENTS:
             self._meet_child(tracee)
-        elif not stop.at_call:
-            tracee.script = mend(tracee, stop, self.watches, self._loop)
-            stop = self._advance(tracee, None)
-        if stop.at_call and not tracee.script and not self._pass_call_stop(tracee, stop):
-            return
-        self._resume(tracee, stop)
-
-    def _advance(self, tracee: Tracee, stop: Stop | None) -> Stop:
-        assert tracee.script
-        try:
-            return tracee.script.send(stop) if stop else next(tracee.script)
-        except StopIteration as end:
-            tracee.script = None
-            last: Stop = end.value
-            return last
-
-    def _offer(self, tracee: Tracee, stop: Stop, at: CallStop) -> bool:
-        """Whether a guide has taken the call on."""
-        for guide in self.guides:
-            if script := guide.lead(tracee, stop, at):
-                tracee.script = script
-                self._advance(tracee, None)
-                return True
-        return False
+        elif tracee.state is State.SCRIPTED:
+            if event == ptrace.EVENT_SECCOMP:  # the script has seen this call's entry already
+                return False
+            tracee.advance()
+        elif tracee.state is State.SCRIPT_DUE:
+            tracee.begin()
+        elif not (stop.at_call or tracee.at_entry):
+            tracee.begin(mend(tracee, self.watches, self._loop))
+        elif not tracee.at_entry and (
+            tracee.in_node_call or not tracee.call or tracee.call.result in INTERRUPTED
+        ):
+            tracee.interrupt()  # for a stop at which to mend the call; this one used up any other
+        return tracee.at_entry and tracee.state is State.FREE and self._meet_call(tracee)
 
     def _meet_child(self, parent: Tracee) -> None:
         child = ptrace.event_message(parent.thread)
-        for guide in self.guides:
-            guide.forked(parent.thread, child)
-        if parent.followed_until == FOR_GOOD and not self.answers_calls:
-            with contextlib.suppress(ProcessLookupError):  # it may have come and gone already
+        log.debug("thread %d has made %d", parent.thread, child)
+        for hooks in self.hooks:
+            hooks.forked(parent.thread, child)
+        if reasons := parent.inheritance():
+            with ignoring(ProcessLookupError):  # it may have come and gone already
                 ptrace.interrupt(child)
-                self._tracee(child).follow(FOR_GOOD)
+                for reason in reasons:
+                    self._tracee(child).follow(reason)
 
     def _begin_anew(self, tracee: Tracee) -> None:
+        log.debug("process %d has made an exec", tracee.thread)
+        tracee.executed()
         if (former := ptrace.event_message(tracee.thread)) != tracee.thread:
             self._forget(former)  # a thread that execs takes its leader's number
-        tracee.followed_until = FOR_GOOD if self.answers_calls else 0
-        tracee.script = tracee.next_script = tracee.memory = None
-        for guide in self.guides:
-            guide.executed(tracee.thread)
-        if ptrace.is_32_bit(tracee.thread):
-            tracee.on_release.append(lambda: None)  # none of its calls is watched
+        for hooks in self.hooks:
+            hooks.executed(tracee.thread)
+        if registers.is_32_bit(tracee.thread):
+            tracee.give_up(lambda: None)  # none of its calls is watched
 
-    def _pass_call_stop(self, tracee: Tracee, stop: Stop) -> bool:
-        """False if the thread is to stay there for now."""
-        at = call_stop(tracee.thread)
-        if not at.entering:
-            if at.value in INTERRUPTED or tracee.in_node_call or tracee.on_release:
-                tracee.interrupt()  # this stop has used up any interrupt of ours
-            return True
-        tracee.call_began, tracee.latest_call = time.monotonic(), (at.value, at.arguments[0])
-        if at.audit != self._audit or self._offer(tracee, stop, at) or not self.answers_calls:
-            return True
-        if at.value == NUMBERS["clone"] and at.arguments[0] & _CLONE_UNTRACED:
+    def _meet_call(self, tracee: Tracee) -> bool:
+        """At its entry. True if the thread is held there."""
+        call = tracee.call
+        assert call
+        for hooks in self.hooks:
+            if script := hooks.on_call(tracee):
+                tracee.begin(script)
+                return False
+        if not (self.answers_calls and tracee.stop.at_call):
+            return False
+        if call.number == NUMBERS["clone"] and call.arguments[0] & _CLONE_UNTRACED:
             # LeakSanitizer attaches from such a child, and we have to see that coming.
-            ptrace.set_argument(tracee.thread, 0, at.arguments[0] & ~_CLONE_UNTRACED)
-        if not (watch := self.watches.find(at.value, at.arguments)):
-            return True
-        tracee.parked = True
+            registers.set_arguments(tracee.thread, {0: call.arguments[0] & ~_CLONE_UNTRACED})
+        if not (watch := self.watches.find(call.number, call.arguments)):
+            return False
+        tracee.hold()
+        finish = partial(self._answer_soon, tracee, tracee.stop)
+        HeldCall(tracee.thread, call, finish).answer_with(watch.answer)
+        return True
 
-        def finish(outcome: Outcome) -> None:
-            self._loop.call_soon(
-                partial(self._guarded, partial(self._unpark, outcome), tracee, stop)
-            )
+    def _answer_soon(self, tracee: Tracee, stop: Stop, outcome: Outcome) -> None:
+        """From any thread."""
+        self._loop.call_soon(partial(self._answer, tracee, stop, outcome))
 
-        stopped_calls.StoppedCall(tracee.thread, at.arguments, finish).answer_with(watch.answer)
-        return False
+    def _answer(self, tracee: Tracee, stop: Stop, outcome: Outcome) -> None:
+        def give(tracee: Tracee, _stop: Stop) -> None:
+            tracee.answered()
+            if tracee.state is State.SCRIPT_DUE:
+                tracee.begin()
+            elif outcome is not None:
+                tracee.begin(answer(tracee, outcome))
 
-    def _unpark(self, outcome: Outcome, tracee: Tracee, stop: Stop) -> None:
-        if not tracee.parked:
-            return  # another thread has made an exec, and has this number now
-        tracee.parked = False
-        if outcome is not None:
-            tracee.next_script = partial(stopped_calls.answer, outcome)
-        self._resume(tracee, stop)
-
-    def _resume(self, tracee: Tracee, stop: Stop) -> None:
-        thread = tracee.thread
-        if tracee.next_script and not tracee.script:
-            tracee.script, tracee.next_script = tracee.next_script(stop), None
-            stop = self._advance(tracee, None)
-        leaving = tracee.on_release and not tracee.script
-        if leaving and (not stop.at_call or call_stop(thread).entering):
-            ptrace.detach(thread, stop.signal)
-            self.promised.add(thread)
-            self._loop.call_after(_PROMISE, partial(self.promised.discard, thread))
-            self._forget(thread)
-        elif stop.by_job_control:
-            ptrace.listen(thread)
-        elif tracee.script or tracee.is_followed():
-            ptrace.request(_SYSCALL, thread, 0, stop.signal)
-        else:
-            tracee.call_began, tracee.latest_call = None, (-1, 0)
-            ptrace.cont(thread, stop.signal)
+        if tracee.stop is stop and tracee.state is not State.GONE:  # or an exec has ended it
+            self._guarded(give, tracee, stop)

@@ -1,132 +1,218 @@
-"""One traced thread, and the scripts that lead it through several stops."""
+"""One traced thread: what we know of it, and the only code that resumes it."""
 
-import contextlib
-import errno
-import signal
+import enum
+import logging
 import time
-from collections.abc import Callable, Generator
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
 
-from fusetty.host import ptrace
-from fusetty.host.memory import OpenMemory
-from fusetty.host.processes import read_quietly
-from fusetty.host.ptrace import ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, Stop, SystemCall
-from fusetty.host.syscalls import NUMBERS
-from fusetty.run.tracer.registers import IS_X86, Registers, call_stop
+from fusetty.host import processes, ptrace, registers
+from fusetty.host.log import ignoring
+from fusetty.host.ptrace import Steps, Stop, SystemCall
+from fusetty.host.syscalls import this_architecture
+from fusetty.run.tracer.rules import Cause, cause_of
+from fusetty.run.tracer.states import CHANGES, Event, State
 
-Result = TypeVar("Result")
-# A script yields the stop to resume from and gets the next, with every call's entry and exit.
-Steps = Generator[Stop, Stop, Result]
-Script = Steps[Stop]  # it returns the stop to resume from when it is over
+log = logging.getLogger(__name__)
 
-FOR_GOOD = float("inf")
-INTERRUPTED = {-errno.EINTR, -ERESTARTSYS, -ERESTARTNOINTR, -ERESTARTNOHAND}
-_IGNORED_BY_DEFAULT = sum(
-    1 << number - 1 for number in (signal.SIGCHLD, signal.SIGCONT, signal.SIGURG, signal.SIGWINCH)
-)
+Script = Steps[None]  # leads a thread through several stops
+Action = Callable[[], object]
 
 
-class Signals(NamedTuple):
-    """Masks, in which bit 0 is signal 1."""
+class Follow(enum.Enum):
+    """A reason to stop a thread at every call. Its children inherit it."""
 
-    pending: int  # and not blocked
-    ignored: int
+    NO_LISTENER = "the tracer answers the watched calls"
+    SOCKET_TIMEOUT = "its process has given a socket a timeout"  # until an exec
+    LAST_CLOSE = "it has a port open while one has a backlog"
 
 
 class Tracee:
-    def __init__(self, thread: int, followed: bool) -> None:
-        self.thread = thread
-        self.followed_until = FOR_GOOD if followed else 0.0
-        self.may_close_last = False  # it has a port open while one has a backlog: follow it
-        self.nudged = False  # we have interrupted it only to begin following it
-        self.script: Script | None = None
-        self.next_script: Callable[[Stop], Script] | None = None  # to begin at its next stop
-        self.parked = False  # at a call's entry, until the call is answered
-        self.memory: OpenMemory | None = None  # kept open, if the process is not dumpable
-        self.stops = 0
-        self.stopped_by_job_control = False
-        self.call_began: float | None = None  # if we saw its entry
-        self.wait_began: float | None = None  # its latest fragile wait, if it makes any
-        self.latest_call = (-1, 0)  # its number and first argument
-        self.in_node_call = False  # which the server is about to end with EINTR
-        self.stat_result_at = 0  # of a stat of a node, to be disguised at its next stop
-        self.on_release: list[Callable[[], object]] = []  # if any, another tracer wants it
+    """Others read its public fields, and only its own methods change them."""
 
-    def interrupt(self) -> None:
-        with contextlib.suppress(OSError):  # it has died, as we shall hear
+    def __init__(self, thread: int, reasons: Sequence[Follow] = ()) -> None:
+        self.thread, self.state = thread, State.FREE
+        self.stop = Stop(thread, ptrace.INTERRUPT_STATUS)  # the latest; each is a new object
+        self.at_entry = False  # whether that stop is at the entry of `call`
+        self.call: SystemCall | None = None  # the one that it is in, if we saw it begin
+        self.call_began = 0.0
+        self.makes_fragile_waits = False
+        self.was_nudged = False  # we have interrupted it only to begin following it
+        self.in_node_call = False  # which the server is about to end with EINTR
+        self._audit = this_architecture().audit
+        self._script: Script | None = None
+        self._signal = 0  # that it is resumed with
+        self._reasons, self._followed_until = set(reasons), 0.0
+        self._at_next_stop: list[Action] = []
+        self._on_leaving: list[Action] = []
+
+    # What the tracer tells it.
+
+    def stopped(self, stop: Stop) -> None:
+        """Take note of a new stop."""
+        self.stop, self._signal, self.was_nudged, self.at_entry = stop, stop.signal, False, False
+        if stop.at_call or stop.event == ptrace.EVENT_SECCOMP:
+            found = ptrace.call_or_result(self.thread, self._audit)
+            if not isinstance(found, int):
+                self.call, self.call_began, self.at_entry = found, time.monotonic(), True
+            elif self.call:
+                self.call = SystemCall(*self.call[:3], found)
+        while self._at_next_stop:
+            self._at_next_stop.pop()()
+
+    def note_fragile_wait(self, number: int, arguments: Sequence[int]) -> None:
+        """The listener has seen one begin."""
+        self.makes_fragile_waits = True
+        if self.state is not State.SCRIPTED:
+            self.call, self.call_began = SystemCall(number, arguments), time.monotonic()
+
+    def note_node_call(self) -> None:
+        """A server is about to end the call in which the thread waits."""
+        self.in_node_call = True
+        if registers.END_CALL_TAKES_STOPS and not self.is_followed():
+            with ignoring(OSError):
+                self.call = processes.await_call(self.thread)
+
+    def leaving_call(self) -> tuple[SystemCall | None, bool]:
+        """At a signal's stop: the call that it is leaving, and whether a server has ended it."""
+        in_node_call, self.in_node_call = self.in_node_call, False
+        return registers.last_call(self.thread, self.call), in_node_call
+
+    def executed(self) -> None:
+        """It is stopped at the start of a new program."""
+        self._reasons.discard(Follow.SOCKET_TIMEOUT)
+        self._drop_script(Event.EXEC)
+
+    def leave(self) -> None:
+        """It has exited, or we have let go of it."""
+        self._drop_script(Event.LEAVE)
+        for action in self._on_leaving:
+            action()
+
+    # Holding, and scripts.
+
+    def hold(self) -> None:
+        """Keep it at this call's entry, until `answered`."""
+        self._change(Event.HOLD)
+
+    def answered(self) -> None:
+        """Undo `hold`. The answer may have scheduled a script in the meantime."""
+        if self.state is State.HELD:
+            self._change(Event.ANSWER)
+
+    def schedule(self, script: Script) -> None:
+        """Have the script begin when it is answered, if it is held, or else at its next stop."""
+        if self.state is not State.HELD:
+            self.interrupt()
+        self._change(Event.SCHEDULE)
+        self._script = script
+
+    def begin(self, script: Script | None = None) -> None:
+        """Run this script, or the one that is due, up to its first yield."""
+        self._change(Event.BEGIN)
+        self._script = script or self._script
+        self._step(None)
+
+    def advance(self) -> None:
+        """Give the script the latest stop."""
+        self._step(self.stop)
+
+    def cause(self) -> Cause:
+        """Why it has stopped, if that is not at a call."""
+        signals = processes.signals(self.thread) if self.stop.signal else None
+        return cause_of(self.stop, signals, self.is_wanted)
+
+    def pass_signal(self, number: int) -> None:
+        """Resume it from this stop with another signal, or with 0 for none."""
+        self._signal = number
+
+    def end_call(self, call: SystemCall, result: int) -> Script:
+        """See `registers.end_call`."""
+        return registers.end_call(self.stop, call, result)
+
+    def until_entry(self) -> Script:
+        """Let it run to its next call, with no mending of the last one on the way."""
+        while not (self.at_entry or self.is_wanted):
+            yield
+
+    # Making it stop, and letting it run.
+
+    def interrupt(self, then: Action | None = None) -> None:
+        """Have it stop soon. `then` is the first thing that is done there."""
+        self._at_next_stop += [then] if then else []
+        with ignoring(OSError):  # it has died, as we shall hear
             ptrace.interrupt(self.thread)
 
-    def interrupted_call(self) -> SystemCall | None:
-        """On aarch64 EINTR replaces the first argument, so only a call that we saw is found."""
-        number, first = self.latest_call
-        call = ptrace.interrupted_call(self.thread, first)
-        return (
-            call
-            if call and (IS_X86 or call.result != -errno.EINTR or call.number == number)
-            else None
-        )
+    def follow(self, reason: Follow) -> None:
+        """Have it stop at every call, until `unfollow`."""
+        if reason not in self._reasons:
+            log.debug("thread %d is followed, since %s", self.thread, reason.value)
+            self._nudge()
+            self._reasons.add(reason)
 
-    def follow(self, seconds: float) -> None:
+    def unfollow(self, reason: Follow) -> None:
+        """Nothing happens if it is not followed for that reason."""
+        self._reasons.discard(reason)
+
+    def follow_for(self, seconds: float) -> None:
         """Have it stop at every call, for at least so long."""
-        if not self.is_followed():
-            self.nudged = True
-            self.interrupt()
-        self.followed_until = max(self.followed_until, time.monotonic() + seconds)
-
-    def follow_closes(self) -> None:
-        """The same, until `may_close_last` is cleared."""
-        self.follow(0)
-        self.may_close_last = True
+        self._nudge()
+        self._followed_until = max(self._followed_until, time.monotonic() + seconds)
 
     def is_followed(self) -> bool:
         """Whether it stops at every call."""
-        return self.may_close_last or time.monotonic() < self.followed_until
+        if self._reasons or self.state is State.SCRIPTED:
+            return True
+        return time.monotonic() < self._followed_until
 
-    def signals(self) -> Signals:
-        own, shared, blocked, ignored, caught = self._signal_masks()
-        return Signals((own | shared) & ~blocked, ignored | _IGNORED_BY_DEFAULT & ~caught)
+    def inheritance(self) -> set[Follow]:
+        """The reasons to follow a child of it."""
+        return self._reasons - {Follow.NO_LISTENER}
 
-    def has_handler(self, number: int) -> bool:
-        """For this signal."""
-        return bool(self._signal_masks()[-1] >> number - 1 & 1)
+    def give_up(self, then: Action) -> None:
+        """Another tracer wants it. `then` is called when we have let go."""
+        self._on_leaving.append(then)
+        self.interrupt()
 
-    def _signal_masks(self) -> list[int]:
-        words = read_quietly(f"/proc/{self.thread}/status").rpartition(b"\nSigPnd:")[2].split()
-        return [int(word, 16) for word in words[:9:2]]
+    @property
+    def is_wanted(self) -> bool:
+        """Whether `give_up` has been called."""
+        return bool(self._on_leaving)
 
-    def woke_for_nothing(self, stop: Stop) -> bool:
-        """Whether an untraced thread would have slept through the cause of this stop."""
-        if stop.by_job_control or self.on_release:
-            return False
-        return not stop.signal or bool(self.signals().ignored >> stop.signal - 1 & 1)
+    def resume(self) -> None:
+        """From the latest stop. If it is wanted and we can let go here, it is then GONE."""
+        if self._on_leaving and self.state is State.FREE:
+            if self.at_entry or not self.stop.at_call:
+                ptrace.detach(self.thread, self._signal)
+                self.leave()
+                return
+            self.interrupt()  # its call may need mending first
+        if self.stop.by_job_control:
+            ptrace.listen(self.thread)
+            return
+        if not (is_followed := self.is_followed()):
+            self.call = None
+        ptrace.resume(self.thread, self._signal, stop_at_calls=is_followed)
 
+    def _nudge(self) -> None:
+        if not (self._reasons or time.monotonic() < self._followed_until):
+            self.was_nudged = True
+            self.interrupt()
 
-def without_signal(stop: Stop) -> Stop:
-    return Stop(stop.thread, ptrace.INTERRUPTED)
+    def _step(self, stop: Stop | None) -> None:
+        assert self._script
+        try:
+            self._script.send(stop) if stop else next(self._script)
+        except StopIteration:
+            self._drop_script(Event.END)
+        except Exception:
+            self._drop_script(Event.END)
+            raise
 
+    def _drop_script(self, event: Event) -> None:
+        self._change(event)
+        script, self._script = self._script, None
+        if script:
+            script.close()
 
-def leave_alone(tracee: Tracee, stop: Stop) -> Script:
-    """Keep a call's result as it is, whichever other signals come before it has returned."""
-    while not (stop.at_call or tracee.on_release):
-        stop = yield stop
-    return stop
-
-
-def until_call_stop(stop: Stop) -> Script:
-    stop = yield stop
-    while not stop.at_call:
-        stop = yield stop
-    return stop
-
-
-class Puppet:
-    """Makes calls in a thread that is at a call's exit, with its signals blocked."""
-
-    def __init__(self, registers: Registers, stop: Stop) -> None:
-        self._registers, self.stop = registers, stop
-
-    def call(self, name: str, *arguments: int) -> Steps[int]:
-        self._registers.call_next(NUMBERS[name], arguments)
-        for _entry_then_exit in range(2):
-            self.stop = yield from until_call_stop(self.stop)
-        return call_stop(self.stop.thread).value
+    def _change(self, event: Event) -> None:
+        self.state = CHANGES[self.state][event]

@@ -9,24 +9,25 @@ import contextlib
 import os
 from collections.abc import Iterator
 from functools import partial
-from weakref import WeakSet
 
 from fusetty.host import memory, processes
+from fusetty.host.log import ignored, ignoring
+from fusetty.host.ptrace import INTERRUPTED, Steps
 from fusetty.host.syscalls import libc
 from fusetty.run.calls import disguise
 from fusetty.run.calls.watches import Later, Outcome, Watch, WatchedCall
-from fusetty.run.tracer import errands
-from fusetty.run.tracer.tracee import INTERRUPTED, Puppet, Steps, Tracee
+from fusetty.run.tracer.hooks import Hooks
+from fusetty.run.tracer.injection import Injection, Injector, inject
 
 _GET_DUMPABLE, _SET_DUMPABLE = 3, 4
 
 
-class Undumpables:
+class Undumpables(Hooks):
     """Keeps their memory within reach of `DirectMemory`, for our answers and for a server's."""
 
-    def __init__(self, errands: errands.Errands) -> None:
-        self._errands = errands
-        self._beyond_reach: WeakSet[Tracee] = WeakSet()
+    def __init__(self, injector: Injector) -> None:
+        self._injector = injector
+        self._memories: dict[int, memory.OpenMemory | None] = {}  # by thread; None is out of reach
         self._opening: list[int] = []  # the processes that are dumpable only for the moment
 
     def answer_stat(self, watch: Watch, request: WatchedCall) -> Outcome | Later:
@@ -34,52 +35,57 @@ class Undumpables:
         if not (self._opening and processes.process_of(request.thread) in self._opening):
             try:
                 return watch.answer(request)
-            except PermissionError:
-                pass
-        tracee = self._errands.able(request.thread)
-        if not tracee or tracee in self._beyond_reach:
+            except PermissionError as error:
+                ignored(error)
+        tracee = self._injector.able(request.thread)
+        if not tracee or not self._memories.get(request.thread, True):
             return None
-        return errands.send_on(tracee, partial(self._stat, tracee, watch.call, request))
+        return inject(tracee, partial(self._stat, watch.call, request))
 
-    def prepare_restart(self, tracee: Tracee) -> bool:
+    def prepare_restart(self, thread: int) -> bool:
         """For a thread in an ioctl: whether we shall reach its memory if that is made again."""
-        if tracee.memory or tracee in self._beyond_reach or not self._errands.able(tracee.thread):
+        if thread in self._memories or not (tracee := self._injector.able(thread)):
             return False
-        errands.send_on(tracee, partial(self._open_memory, tracee))
+        inject(tracee, self._open_memory)
         return True
 
-    def _stat(
-        self, tracee: Tracee, name: str, request: WatchedCall, puppet: Puppet, scratch: int
-    ) -> Steps[int | None]:
-        if not tracee.memory:
-            yield from self._open_memory(tracee, puppet, scratch)
-        result = yield from puppet.call(name, *request.arguments)
+    def executed(self, pid: int) -> None:
+        self._memories.pop(pid, None)
+
+    def ended(self, thread: int) -> None:
+        self._memories.pop(thread, None)
+
+    def may_release(self, thread: int) -> bool:
+        self._memories.pop(thread, None)  # we would not hear of its next exec
+        return True
+
+    def _stat(self, name: str, request: WatchedCall, injection: Injection) -> Steps[int | None]:
+        if injection.thread not in self._memories:
+            yield from self._open_memory(injection)
+        result = yield from injection.call(name, *request.arguments)
         if result == 0:
             address = request.arguments[disguise.RESULT_POSITIONS[name]]
-            disguise.mend_result(tracee.thread, address, is_statx=name == "statx")
+            disguise.mend_result(injection.thread, address, is_statx=name == "statx")
         return None if result in INTERRUPTED else result
 
-    def _open_memory(self, tracee: Tracee, puppet: Puppet, _scratch: int) -> Steps[None]:
-        if _keep_memory(tracee):
-            return
-        self._opening.append(process := processes.process_of(tracee.thread))
-        try:
-            if (yield from puppet.call("prctl", _GET_DUMPABLE)) != 1:
-                yield from puppet.call("prctl", _SET_DUMPABLE, 1)
-                _keep_memory(tracee)
-                yield from puppet.call("prctl", _SET_DUMPABLE, 0)
-        finally:
-            self._opening.remove(process)
-        if not (
-            tracee.memory or _keep_memory(tracee)
-        ):  # another of its threads may have been first
-            self._beyond_reach.add(tracee)
+    def _open_memory(self, injection: Injection) -> Steps[None]:
+        thread = injection.thread
+        if not (opened := _open(thread)):
+            self._opening.append(process := processes.process_of(thread))
+            try:
+                if (yield from injection.call("prctl", _GET_DUMPABLE)) != 1:
+                    yield from injection.call("prctl", _SET_DUMPABLE, 1)
+                    opened = _open(thread)
+                    yield from injection.call("prctl", _SET_DUMPABLE, 0)
+            finally:
+                self._opening.remove(process)
+        self._memories[thread] = opened or _open(thread)  # another of its threads may have it now
 
 
-def _keep_memory(tracee: Tracee) -> bool:
-    with contextlib.suppress(OSError), _as_its_user(tracee.thread):
-        tracee.memory = memory.keep_open(tracee.thread)
-    return bool(tracee.memory)
+def _open(thread: int) -> memory.OpenMemory | None:
+    with ignoring(OSError), _as_its_user(thread):
+        return memory.keep_open(thread)
+    return None
 
 
 @contextlib.contextmanager

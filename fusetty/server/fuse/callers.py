@@ -5,7 +5,7 @@ from functools import partial
 
 from fusetty.engine.clock import Clock, Timer
 from fusetty.host import processes
-from fusetty.host.processes import CurrentCall
+from fusetty.host.ptrace import SystemCall
 from fusetty.server.fuse.channel import FuseCall
 from fusetty.server.fuse.lending import Answer, Lenders
 from fusetty.server.fuse.restarts import Restarts
@@ -18,7 +18,7 @@ class Callers:
         self._lenders, self._restarts, self._clock = lenders, restarts, clock
         self._not_begun: dict[FuseCall, bool] = {}  # whether a signal has come for each
 
-    def begin_knowing(self, call: FuseCall, begin: Callable[[CurrentCall | None], object]) -> None:
+    def begin_knowing(self, call: FuseCall, begin: Callable[[SystemCall | None], object]) -> None:
         """Find the system call first. A tty would not wait for that, so a signal has to."""
         self._not_begun[call] = False
         self.find_call(call.pid, partial(self._begin, call, begin))
@@ -29,7 +29,7 @@ class Callers:
         else:
             self._restarts.interrupt(call)
 
-    def find_call(self, pid: int, then: Callable[[CurrentCall | None], object]) -> None:
+    def find_call(self, pid: int, then: Callable[[SystemCall | None], object]) -> None:
         """Give `then` the call, now or soon, or None if nobody has the rights to see it."""
         try:
             call = processes.current_call(pid)
@@ -47,8 +47,8 @@ class Callers:
     def _begin(
         self,
         call: FuseCall,
-        begin: Callable[[CurrentCall | None], object],
-        seen: CurrentCall | None,
+        begin: Callable[[SystemCall | None], object],
+        seen: SystemCall | None,
     ) -> None:
         signalled = self._not_begun.pop(call)
         call.attempt(partial(begin, seen))
@@ -56,5 +56,5 @@ class Callers:
             self._restarts.interrupt(call)
 
 
-def _hear(then: Callable[[CurrentCall | None], object], answer: Answer | None) -> None:
-    then(CurrentCall(answer.numbers[0], answer.numbers[1:]) if answer and answer.numbers else None)
+def _hear(then: Callable[[SystemCall | None], object], answer: Answer | None) -> None:
+    then(SystemCall(answer.numbers[0], answer.numbers[1:]) if answer and answer.numbers else None)

@@ -9,7 +9,7 @@ import errno
 from functools import partial
 
 from fusetty.host import processes
-from fusetty.host.processes import CurrentCall
+from fusetty.host.ptrace import SystemCall
 from fusetty.server.devices.nodes import Directory, Node, StreamNode
 from fusetty.server.fuse import protocol as p
 from fusetty.server.fuse.attributes import Attributes, pack
@@ -52,7 +52,7 @@ class Lookups:
         return directory.children.get(name) if isinstance(directory, Directory) else None
 
     def _answer(
-        self, unique: int, parent: int, name: str, pid: int, call: CurrentCall | None
+        self, unique: int, parent: int, name: str, pid: int, call: SystemCall | None
     ) -> None:
         node = self._child(parent, name)  # it may have gone while we found the call
         if not isinstance(node, StreamNode):

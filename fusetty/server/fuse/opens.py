@@ -6,7 +6,7 @@ from functools import partial
 
 from fusetty.engine.calls import Handle, Opening
 from fusetty.host import processes
-from fusetty.host.processes import CurrentCall
+from fusetty.host.ptrace import SystemCall
 from fusetty.server.devices.nodes import StreamNode
 from fusetty.server.fuse import protocol as p
 from fusetty.server.fuse.callers import Callers
@@ -41,7 +41,7 @@ class Opens:
             self._begin(call, node, opening, None)
 
     def _begin(
-        self, call: OpenCall, node: StreamNode, opening: Opening, seen: CurrentCall | None
+        self, call: OpenCall, node: StreamNode, opening: Opening, seen: SystemCall | None
     ) -> None:
         # FUSE hides O_NOCTTY. In doubt it is set: a wrong SIGHUP would kill the user's test runner.
         flags = processes.open_flags(seen) if seen else None

@@ -76,11 +76,11 @@ class Restarts:
     def _trace(self, pid: int, reply: bytes) -> None:
         with contextlib.suppress(OSError):
             try:
-                first_argument = restart.first_argument(pid)
+                seen = processes.await_call(pid)
                 restart.hold(pid)
             finally:
                 os.write(self._channel.fd, reply)
-            restart.restart(ptrace.next_stop(pid), first_argument)
+            restart.restart(ptrace.next_stop(pid), seen)
 
 
 class _LentRestart:

@@ -11,6 +11,7 @@ from pathlib import Path
 from fusetty.engine.calls import READABLE, WRITABLE, Opening, nothing
 from fusetty.engine.clock import Clock
 from fusetty.host import processes
+from fusetty.host.ptrace import SystemCall
 from fusetty.model import abi
 from fusetty.server.devices.nodes import Directory
 from fusetty.server.fuse import protocol as p
@@ -234,7 +235,7 @@ class Tap:
         return True
 
 
-def _first_read(file: File, call: ReadCall, size: int, seen: processes.CurrentCall | None) -> None:
+def _first_read(file: File, call: ReadCall, size: int, seen: SystemCall | None) -> None:
     """A splice would move the file's offset, which the kernel takes off FIONREAD."""
     if seen and processes.is_splice(seen):
         call.fail(errno.EINVAL)

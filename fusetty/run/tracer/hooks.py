@@ -1,19 +1,17 @@
 """How another part of the launcher has a say in the lives of the traced threads."""
 
-from fusetty.host.ptrace import Stop
-from fusetty.run.tracer.registers import CallStop
 from fusetty.run.tracer.tracee import Script, Tracee
 
 
-class Guide:
-    """Override what you need, and put it in `Tracer.guides` before the command is seized."""
+class Hooks:
+    """Override what you need, and put it in `Tracer.hooks` before the command is seized."""
 
     # The calls at which a filter of its own stops threads. They fail in a thread that we do not
-    # trace, so such a guide's threads die with the supervisor.
+    # trace, so with any such calls the threads die with the supervisor.
     stops_at: frozenset[str] = frozenset()
 
-    def lead(self, tracee: Tracee, stop: Stop, at: CallStop) -> Script | None:
-        """A script for this call, at its entry: in a followed thread, or by the guide's filter."""
+    def on_call(self, tracee: Tracee) -> Script | None:
+        """A script for `tracee.call`, at its entry: in a followed thread, or by that filter."""
         return None
 
     def forked(self, parent: int, child: int) -> None:

@@ -1,4 +1,4 @@
-"""Finishing a blocking write, or a read that waits for all, which an ignored signal cut short."""
+"""What is left of a blocking write, or of a read that waits for all, when a signal has cut it."""
 
 import os
 import socket
@@ -7,14 +7,9 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fusetty.host.ptrace import Stop, SystemCall
-from fusetty.host.syscalls import NAMES, NUMBERS
 from fusetty.run.calls import files
 from fusetty.run.calls.socket_options import socket_option
 from fusetty.run.calls.watches import Caller
-from fusetty.run.tracer.deadlines import Deadline
-from fusetty.run.tracer.registers import Registers, call_stop
-from fusetty.run.tracer.tracee import INTERRUPTED, Script, Tracee, without_signal
 
 _IOVEC, _MSGHDR = struct.Struct("QQ"), struct.Struct("16xQQ8xQ")  # iov, iovlen, controllen
 _ENDLESS = {os.makedev(1, minor) for minor in (5, 8, 9)}  # zero, random and urandom
@@ -24,6 +19,8 @@ _CALLS = {"getrandom", *_ONE_BUFFER, *_ONE_BUFFER.values()}
 
 
 class Transfer(NamedTuple):
+    """The buffers of a call, and how to move one of them."""
+
     name: str  # of a call that moves one buffer
     arguments: Callable[[int, int], tuple[int, ...]]  # its arguments, given an address and size
     buffers: list[tuple[int, int]]
@@ -38,15 +35,14 @@ class Transfer(NamedTuple):
         return None
 
 
-def cut_short(thread: int, call: SystemCall) -> Transfer | None:
+def cut_short(name: str, caller: Caller, result: int) -> Transfer | None:
     """The transfer, if only a signal or an error could have made it return so little."""
-    name = NAMES.get(call.number, "")
-    if name not in _CALLS or call.result <= 0:
+    if name not in _CALLS or result <= 0:
         return None
-    caller, (first, second, third, fourth, _, _) = Caller(thread, call.arguments), call.arguments
+    first, second, third, fourth, _, _ = caller.arguments
     if name == "getrandom":
         transfer = Transfer(name, lambda *buffer: (*buffer, third), [(first, second)])
-        return transfer if transfer.rest(call.result) else None
+        return transfer if transfer.rest(result) else None
     flags = fourth if name in ("sendto", "recvfrom") else 0
     if name in ("sendmsg", "recvmsg"):
         flags = third
@@ -60,7 +56,7 @@ def cut_short(thread: int, call: SystemCall) -> Transfer | None:
             list(_IOVEC.iter_unpack(caller.read(second, third * _IOVEC.size))),
         )
     transfer = Transfer(name, lambda *buffer: (first, *buffer, flags, 0, 0), buffers)
-    return transfer if transfer.rest(call.result) and _waits_for_all(name, caller, flags) else None
+    return transfer if transfer.rest(result) and _waits_for_all(name, caller, flags) else None
 
 
 def _waits_for_all(name: str, caller: Caller, flags: int) -> bool:
@@ -79,25 +75,3 @@ def _waits_for_all(name: str, caller: Caller, flags: int) -> bool:
             and socket_option(caller, fd, socket.SO_TYPE, 4) == stream
         )
     return stat.S_IFMT(file.mode) in (stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR)
-
-
-def finish(tracee: Tracee, stop: Stop, transfer: Transfer, done: int, deadline: Deadline) -> Script:
-    registers = Registers(tracee.thread)
-    while buffer := transfer.rest(done):
-        registers.call_next(NUMBERS[transfer.name], transfer.arguments(*buffer))
-        stop = yield stop
-        while not stop.at_call and tracee.woke_for_nothing(stop) and not deadline.has_passed():
-            stop = yield without_signal(stop)
-        if not stop.at_call:
-            break
-        stop = yield stop
-        result = call_stop(tracee.thread).value
-        done += max(result, 0)
-        if (
-            (result <= 0 and result not in INTERRUPTED)
-            or deadline.has_passed()
-            or tracee.on_release
-        ):
-            break
-    registers.return_with(done)
-    return stop
