@@ -193,11 +193,9 @@ class Mount:
         for name in names:
             if not isinstance(name, str) or names.count(name) > 1:
                 raise Error(f"{quote(name)} cannot name a new port; give each a text of its own")
-        config = {
-            "pacing": _as_pacing(pacing),
-            "ports": dict.fromkeys(names, port),
-            "cables": cables,
-        }
+        ports = {name: dict(port) for name in names}
+        announce("adding", {str(self.path / name): keys for name, keys in ports.items()})
+        config = {"pacing": _as_pacing(pacing), "ports": ports, "cables": cables}
         write_control(self.path, ".add", "\n".join(_pairs(config)))
         return tuple(self[name] for name in names)
 
