@@ -16,6 +16,8 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 
+from fusetty.host.syscalls import NUMBERS
+
 # The number of no clock. As a spare argument, or an int's upper half, it asks for true time.
 MARK = 0x66757365
 SECOND = 10**9
@@ -27,9 +29,6 @@ MESSAGE = struct.Struct("qq")  # from a server: what it tells, and a number
 DEADLINE, CALLER, MOUNT = range(3)
 NEVER = -1  # in place of a deadline
 
-_CLOCK_GETRES, _CLOCK_GETTIME, _SETITIMER, _POLL = 229, 228, 38, 7
-_TIMERFD_CREATE, _TIMERFD_SETTIME = 283, 286
-_IS_X86 = os.uname().machine == "x86_64"  # the clock is simulated on no other
 _Pair = ctypes.c_long * 2
 
 
@@ -52,7 +51,7 @@ _syscall.argtypes = [ctypes.c_long] * 4
 
 def _ask(question: Question, argument: int = 0) -> int:
     """Negative if the clock is not simulated."""
-    return int(_syscall(_CLOCK_GETRES, MARK, question, argument)) if _IS_X86 else -1
+    return int(_syscall(NUMBERS["clock_getres"], MARK, question, argument)) if NUMBERS else -1
 
 
 def is_simulated() -> bool:
@@ -110,10 +109,10 @@ def sibling_socket() -> socket.socket | None:
 
 def real_nanoseconds(clock: int = time.CLOCK_MONOTONIC) -> int:
     """time.clock_gettime_ns() as it would be without the simulation."""
-    if not _IS_X86:
+    if not NUMBERS:
         return time.clock_gettime_ns(clock)
     now = _Pair()
-    _syscall(_CLOCK_GETTIME, clock, ctypes.addressof(now), MARK)
+    _syscall(NUMBERS["clock_gettime"], clock, ctypes.addressof(now), MARK)
     return int(now[0] * SECOND + now[1])
 
 
@@ -130,12 +129,12 @@ def real_time() -> float:
 def set_real_alarm(seconds: float) -> None:
     """Under a simulated clock, have SIGALRM come after a true time. 0 cancels it."""
     setting = (ctypes.c_long * 4)(0, 0, *divmod(math.ceil(seconds * 1e6), 10**6))
-    _syscall(_SETITIMER, MARK << 32, ctypes.addressof(setting), 0)
+    _syscall(NUMBERS["setitimer"], MARK << 32, ctypes.addressof(setting), 0)
 
 
 def real_timer() -> int:
     """Under a simulated clock, a descriptor for `set_real_timer`. Close it after use."""
-    if (fd := int(_syscall(_TIMERFD_CREATE, time.CLOCK_MONOTONIC, os.O_CLOEXEC, 0))) < 0:
+    if (fd := int(_syscall(NUMBERS["timerfd_create"], time.CLOCK_MONOTONIC, os.O_CLOEXEC, 0))) < 0:
         raise OSError("cannot make a timerfd; too many files may be open")
     return fd
 
@@ -143,15 +142,16 @@ def real_timer() -> int:
 def set_real_timer(fd: int, seconds: float) -> None:
     """It is readable after this true time, and not before."""
     setting = (ctypes.c_long * 4)(0, 0, *divmod(math.ceil(seconds * SECOND), SECOND))
-    _syscall(_TIMERFD_SETTIME, MARK << 32 | fd, 0, ctypes.addressof(setting), None)
+    _syscall(NUMBERS["timerfd_settime"], MARK << 32 | fd, 0, ctypes.addressof(setting), None)
 
 
 def readable_within_real(fd: int, seconds: float) -> bool:
     """Under a simulated clock, wait for a descriptor for a true time at most."""
     wanted, end = (ctypes.c_int * 2)(fd, 1), real_monotonic() + seconds
     while (left := end - real_monotonic()) > 0:
-        milliseconds = math.ceil(min(left, 3600) * 1000)
-        if _syscall(_POLL, ctypes.addressof(wanted), MARK << 32 | 1, milliseconds) > 0:
+        limit = _Pair(*divmod(math.ceil(min(left, 3600) * SECOND), SECOND))
+        arguments = ctypes.addressof(wanted), MARK << 32 | 1, ctypes.addressof(limit), None
+        if _syscall(NUMBERS["ppoll"], *arguments) > 0:
             return True
     return False
 

@@ -15,7 +15,7 @@ from time import monotonic_ns
 from fusetty.client.servers import start_server
 from fusetty.errors import Error
 from fusetty.host import processes, ptrace, registers
-from fusetty.host.syscalls import MACHINE, this_architecture
+from fusetty.host.syscalls import this_architecture
 from fusetty.model.config.options import Options
 from fusetty.run.calls import files, seccomp
 from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Watch, WatchedCall
@@ -37,8 +37,7 @@ from fusetty.run.tracer.tracee import Script, Tracee
 
 def require() -> None:
     """Raise Error if the clock cannot be simulated on this kind of machine."""
-    if MACHINE != "x86_64":
-        raise Error(f"the simulated clock needs x86_64, not {os.uname().machine}; use the real one")
+    this_architecture()
     for name in ("schedstat", "timers", f"task/{os.getpid()}/children"):
         if not os.path.exists(f"/proc/self/{name}"):
             raise Error(f"the simulated clock needs /proc/PID/{name}, which this kernel lacks")

@@ -1,7 +1,7 @@
 """Changing the vDSO, the kernel's code with which a program reads the time without a system call.
 
 At each exec its functions become system calls, which we answer. A program that makes many gets the
-clock's page, from which the code below then reads the time by itself.
+clock's page, from which our code then reads the time by itself.
 """
 
 import ctypes
@@ -18,36 +18,20 @@ from fusetty.host import processes
 from fusetty.host.clock import MARK, Question
 from fusetty.host.log import ignoring
 from fusetty.host.ptrace import Steps
-from fusetty.host.syscalls import NUMBERS
+from fusetty.host.syscalls import MACHINE, NUMBERS
 from fusetty.run.calls import files
 from fusetty.run.calls.watches import Outcome, WatchedCall
+from fusetty.run.clock.vdso import aarch64, x86_64
 from fusetty.run.tracer.injection import Injection, Injector, inject
 
 _AT_SYSINFO_EHDR = 33
 _WORTH_A_PAGE = 40  # calls, which together cost about what the page does
 _WORD = struct.Struct("Q")
 
-# clock_gettime(edi, rsi), after two words of data: the page's address, and whether that is set.
-# The offsets in the page are those of host/clock.py, and 1000 is a look's time.
+# Each architecture's CLOCK_GETTIME follows two words of data: the page's address, and whether that
+# is set. The offsets in the page are those of host/clock.py, and 1000 is the time of one reading.
 _DATA_SIZE = 2 * _WORD.size
-_CLOCK_GETTIME = bytes.fromhex(
-    "803d f1ffffff 00  7450"  # cmpb $0, is_set(%rip); je ask
-    "488b0d e0ffffff"  # mov page(%rip), %rcx
-    "83ff0c  7344"  # cmp $12, %edi; jae ask
-    "89f8  4c8b44c118"  # mov %edi, %eax; mov ORIGINS(%rcx,%rax,8), %r8
-    "4d85c0  7438"  # test %r8, %r8; je ask: this clock is not simulated
-    "488b11  48d1fa  7230"  # mov BASE(%rcx), %rdx; sar %rdx; jc ask: the clock is held
-    "b8 e8030000  f0480fc14108"  # mov $1000, %eax; lock xadd %rax, LOOKS(%rcx)
-    "483b4110  7d1f"  # cmp MOST_LOOKS(%rcx), %rax; jge ask
-    "4801d0  498d8400e8030000"  # add %rdx, %rax; lea 1000(%r8,%rax), %rax
-    "31d2  b9 00ca9a3b  48f7f1"  # xor %edx, %edx; mov $1000000000, %ecx; div %rcx
-    "488906  48895608  31c0  c3"  # mov %rax, (%rsi); mov %rdx, 8(%rsi); xor %eax, %eax; ret
-    "31d2  b8 e4000000  0f05  c3"  # ask: xor %edx, %edx; mov $228, %eax; syscall; ret
-)
-
-
-def _system_call(name: str) -> bytes:
-    return b"\xb8" + struct.pack("I", NUMBERS[name]) + b"\x0f\x05\xc3"
+_machine = aarch64 if MACHINE == "aarch64" else x86_64
 
 
 class _Image(NamedTuple):
@@ -59,20 +43,24 @@ class _Image(NamedTuple):
     @classmethod
     def study(cls) -> "_Image":
         start = _address_in(os.getpid())
-        try:
-            library = ctypes.CDLL("linux-vdso.so.1")
-            at = {
-                name: (ctypes.cast(library[f"__vdso_{name}"], ctypes.c_void_p).value or 0) - start
-                for name in ("clock_gettime", "gettimeofday", "time")
-            }
-        except (OSError, AttributeError):
-            raise Error("the simulated clock cannot find the vDSO; use a Python on glibc") from None
-        # The section headers come last, and no program reads them.
+        bodies = {name: _machine.system_call(NUMBERS[name]) for name in _machine.OTHER_FUNCTIONS}
+        # The section headers come last, and no program reads them, so our code takes their place.
         (headers,) = _WORD.unpack(ctypes.string_at(start + 40, _WORD.size))
-        data = headers + 15 & ~15
-        jump = b"\xe9" + struct.pack("i", data + _DATA_SIZE - at["clock_gettime"] - 5)
-        changes = {data: bytes(_DATA_SIZE) + _CLOCK_GETTIME, at.pop("clock_gettime"): jump}
-        return cls(changes | {offset: _system_call(name) for name, offset in at.items()}, data)
+        data, code, changes = headers + 15 & ~15, bytes(_DATA_SIZE), {}
+        for name, body in {"clock_gettime": _machine.CLOCK_GETTIME, **bodies}.items():
+            entry = _address_of(name) - start
+            replaced = ctypes.string_at(start + entry, _WORD.size)
+            changes[entry] = _machine.jump(data + len(code) - entry, replaced)
+            code += body
+        return cls({data: code, **changes}, data)
+
+
+def _address_of(name: str) -> int:
+    try:
+        function = ctypes.CDLL("linux-vdso.so.1")[_machine.PREFIX + name]
+    except (OSError, AttributeError):
+        raise Error("the simulated clock cannot find the vDSO; use a Python on glibc") from None
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 def _address_in(pid: int) -> int:
