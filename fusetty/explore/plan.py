@@ -60,7 +60,7 @@ def names(given: Names, what: str) -> list[str]:
 
 def choose_kinds(only: Names | None, skip: Names) -> list[str]:
     """The kinds that are wanted, in the order of KINDS."""
-    defaults = [name for name, kind in KINDS.items() if kind.is_default]
+    defaults = [name for name, kind in KINDS.items() if name != "flip"]
     wanted, unwanted = defaults if only is None else names(only, "only"), names(skip, "skip")
     if "all" in wanted:
         wanted = [*KINDS, *(name for name in wanted if name != "all")]

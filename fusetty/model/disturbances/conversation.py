@@ -1,8 +1,13 @@
 """The messages of an undisturbed run, from which the places to disturb are chosen."""
 
-from collections.abc import Iterator
+import bisect
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from operator import attrgetter
+from typing import NamedTuple, Protocol
+
+_END = attrgetter("end")
 
 
 class Message(NamedTuple):
@@ -39,6 +44,30 @@ class Exchange(NamedTuple):
     reply: bytes
 
 
+class Surprise(Protocol):
+    """Something legal but rare that a far end offers to do."""
+
+    @property
+    def kind(self) -> str:
+        """The name of its disturbance."""
+
+    @property
+    def at(self) -> int:
+        """At which of the far end's turns."""
+
+    @property
+    def where(self) -> str:
+        """Its place in that turn, such as "before" the reply."""
+
+    @property
+    def id(self) -> str:
+        """Its name among the cases."""
+
+    @property
+    def sentence(self) -> str:
+        """What happened, as a clause in the past tense."""
+
+
 @dataclass(frozen=True)
 class Conversation:
     """`messages` are those of the part to be disturbed. `others` came before and after it."""
@@ -46,16 +75,36 @@ class Conversation:
     messages: tuple[Message, ...]
     others: tuple[Exchange, ...] = ()  # the latest before it first
     can_stall: bool = True  # a UART with no flow control sends whether or not anyone listens
+    earlier: int = 0  # how many of `others` came before it
+    adapter: str = "ideal"
+    has_flow_control: bool = False
+    is_open: bool = True  # whether a program had the port open when the part began
+    frames_end_by_silence: bool = False  # so that a pause in a message breaks the protocol
+    terminator: bytes = b""  # of a request, if the far end has named one
+    surprises: tuple[Surprise, ...] = ()  # what the far end could have done
+    # Whether the far end would still find the end of a request that has become these bytes.
+    is_whole_request: Callable[[bytes], bool] | None = None
 
-    def going(self, direction: str) -> list[Message]:
+    def going(self, direction: str) -> Sequence[Message]:
         """The messages that went one way."""
-        return [message for message in self.messages if message.direction == direction]
+        return self._by_direction[direction]
+
+    def message_at(self, direction: str, place: int | None) -> Message:
+        """The message that holds a place. For no place, it is the first."""
+        if place is None:
+            return self.messages[0]
+        messages = self.going(direction)
+        return messages[min(bisect.bisect(messages, place, key=_END), len(messages) - 1)]
 
     def requests(self) -> Iterator[tuple[Message, Message | None]]:
         """Each message of the program, with the one that answered it."""
         for message, after in zip(self.messages, (*self.messages[1:], None), strict=False):
             if message.direction == "tx":
                 yield message, after if after and after.direction == "rx" else None
+
+    @cached_property
+    def _by_direction(self) -> dict[str, list[Message]]:
+        return {way: [m for m in self.messages if m.direction == way] for way in ("tx", "rx")}
 
 
 def ordinal(number: int) -> str:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Self
 
 from fusetty.model.disturbances.conversation import Conversation, Message
-from fusetty.model.disturbances.disturbance import Disturbance
+from fusetty.model.disturbances.disturbance import Disturbance, Family
 
 
 @dataclass(frozen=True)
 class Drop(Disturbance):
     name = "drop"
+    family = Family.DAMAGE
     advice = "With no checksum or fixed length in the protocol, no driver can notice this."
 
     at: int = 0

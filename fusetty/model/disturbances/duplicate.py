@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from fusetty.model.disturbances.conversation import Conversation, Message
-from fusetty.model.disturbances.disturbance import Line, OfMessage
+from fusetty.model.disturbances.disturbance import Family, Line, OfMessage
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Duplicate(OfMessage):
     """
 
     name = "duplicate"
+    family = Family.OLD_REPLY
 
     def finish(self, line: Line, covered: bytes) -> None:
         line.deliver_at_once(covered * 2)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Self
 
 from fusetty.model.disturbances.conversation import Conversation, Message
-from fusetty.model.disturbances.disturbance import Line, OfMessage
+from fusetty.model.disturbances.disturbance import Family, Line, OfMessage
 
 
 @dataclass(frozen=True)
 class Echo(OfMessage):
     name = "echo"
+    family = Family.ECHO
     direction = "tx"
 
     def carry(self, line: Line, data: bytes) -> None:
@@ -22,6 +23,12 @@ class Echo(OfMessage):
             # Where the reply repeats the request, as to a Modbus write, an echo looks the same.
             if not (reply and reply.data.startswith(request.data)):
                 yield cls(request.at, len(request.data))
+
+    def caveat(self, conversation: Conversation) -> str:
+        return (
+            "This happens on a two-wire RS-485 bus, and with a device whose echo has come back on. "
+            "If yours can do neither, {skip}."
+        )
 
     def describe(self, message: Message) -> str:
         return f"{message.label} was echoed back"

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Self
 
 from fusetty.model.disturbances.conversation import Conversation, Message
-from fusetty.model.disturbances.disturbance import Disturbance, Line
+from fusetty.model.disturbances.disturbance import Disturbance, Family, Line, Tried
 
 
 @dataclass(frozen=True)
 class Flip(Disturbance):
     name = "flip"
-    is_default = False  # they are most of all cases, and seldom find what the others do not
+    family = Family.DAMAGE
+    tried = Tried.BY_NAME  # they are most of all cases, and seldom find what the others do not
     advice = "With no checksum in the protocol, no driver can notice this."
 
     at: int = 0

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 from typing import Self
 
 from fusetty.model.disturbances.conversation import Conversation, Message
-from fusetty.model.disturbances.disturbance import Disturbance, Line
+from fusetty.model.disturbances.disturbance import Family, Holding
 
 
 @dataclass(frozen=True)
-class Late(Disturbance):
+class Late(Holding):
     name = "late"
-
-    def begin(self, line: Line) -> None:
-        line.hold()
+    family = Family.ABSENCE
 
     @classmethod
     def cases(cls, conversation: Conversation) -> Iterator[Self]:

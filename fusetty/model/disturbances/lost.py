@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Self
 
 from fusetty.model.disturbances.conversation import Conversation, Message
-from fusetty.model.disturbances.disturbance import OfMessage
+from fusetty.model.disturbances.disturbance import Family, OfMessage
 
 
 @dataclass(frozen=True)
 class Lost(OfMessage):
     name = "lost"
+    family = Family.ABSENCE
 
     @classmethod
     def cases(cls, conversation: Conversation) -> Iterator[Self]:

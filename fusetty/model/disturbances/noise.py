@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from fusetty.model.disturbances.conversation import Conversation, Message
-from fusetty.model.disturbances.disturbance import Disturbance, Line
+from fusetty.model.disturbances.disturbance import Disturbance, Family, Line
 
 _GLITCHES = (b"\x00", b"\xff")  # what a UART makes of a long pulse, and of a short one
 
@@ -13,6 +13,7 @@ _GLITCHES = (b"\x00", b"\xff")  # what a UART makes of a long pulse, and of a sh
 @dataclass(frozen=True)
 class Noise(Disturbance):
     name = "noise"
+    family = Family.DAMAGE
     advice = "With no checksum or framing in the protocol, no driver can notice this."
 
     data: bytes = _GLITCHES[0]

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 from typing import Self
 
 from fusetty.model.disturbances.conversation import Conversation, Message
-from fusetty.model.disturbances.disturbance import Disturbance, Line
+from fusetty.model.disturbances.disturbance import Family, Holding
 
 
 @dataclass(frozen=True)
-class Pause(Disturbance):
+class Pause(Holding):
     name = "pause"
+    family = Family.PART
 
     at: int = 1
-
-    def begin(self, line: Line) -> None:
-        line.hold()
 
     @classmethod
     def cases(cls, conversation: Conversation) -> Iterator[Self]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from fusetty.model.disturbances.conversation import Conversation, Exchange, Message
-from fusetty.model.disturbances.disturbance import Disturbance, Line
+from fusetty.model.disturbances.disturbance import Disturbance, Family, Line
 from fusetty.model.text import is_text
 
 _CANDIDATES = 32  # other exchanges that are looked at for each request
@@ -24,9 +24,13 @@ class Stale(Disturbance):
     """
 
     name = "stale"
+    family = Family.OLD_REPLY
 
     at: int | None = None
     data: bytes = b""
+
+    def lack(self) -> str:
+        return "" if self.data else "its bytes; write 'stale data=4f4b0d'"
 
     def begin(self, line: Line) -> None:
         (line.deliver_at_once if self.at is None else line.deliver)(self.data)
@@ -36,11 +40,22 @@ class Stale(Disturbance):
         answered = [(request, reply) for request, reply in conversation.requests() if reply]
         own = [Exchange(request.data, reply.data) for request, reply in answered]
         others = [*conversation.others[:_CANDIDATES], *own[:_CANDIDATES]]
-        if own and conversation.messages[0].direction == "tx":
+        if own and conversation.is_open and conversation.messages[0].direction == "tx":
             yield cls(None, next((o for o in others if o.reply != own[0].reply), own[0]).reply)
         for exchange, (_, reply) in zip(own, answered, strict=True):
             if other := next((o for o in others if can_be_told_apart(exchange, o)), None):
                 yield cls(reply.at, other.reply)
+
+    def caveat(self, conversation: Conversation) -> str:
+        heard = [each.reply for each in conversation.others[: conversation.earlier]]
+        heard += (each.data for each in conversation.going("rx") if each.end <= (self.at or 0))
+        if self.data in heard:
+            return ""
+        return (
+            "The device gives that reply only later in this {subject}. So this happens only if its "
+            "request can also come first, or if an earlier run of the program left the reply "
+            "unread. If neither can be, {skip}."
+        )
 
     def describe(self, message: Message) -> str:
         if self.at is None:
