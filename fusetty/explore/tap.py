@@ -42,10 +42,10 @@ class Tap:
     def as_sent(self) -> list[Exchange]:
         """What both sides sent while the disturbance was in force, before any damage."""
         try:
-            turns = json.loads(self.port._read(".as-sent"))
+            turns = json.loads(self.port._read(".as-sent"))["turns"]
         except (Error, OSError):  # the test has removed the port
             return []
-        return exchanges((direction, bytes.fromhex(data)) for direction, data in turns)
+        return exchanges((direction, bytes.fromhex(data)) for direction, data, *_ in turns)
 
     def can_stall(self) -> bool:
         """Whether a device could make this port wait. An ideal port stands for any kind."""

@@ -13,7 +13,9 @@ from fusetty.model.framing import Framing, LineError
 
 
 class Sink(Protocol):
-    is_noisy: bool
+    @property
+    def is_noisy(self) -> bool:
+        """Whether it is slow to take characters."""
 
     def received(self, time: float, data: bytes) -> None: ...
     def received_error(self, time: float, error: LineError, byte: int) -> None: ...

@@ -1,6 +1,6 @@
 """The way from a port's receivers to its terminal, and the count of all that happens on it.
 
-noise --> Packets --> Backlog --> terminal
+FaultStage --> Packets --> Backlog --> terminal
 """
 
 from collections.abc import Callable
@@ -10,17 +10,16 @@ from fusetty.engine.clock import Clock
 from fusetty.engine.trace_source import TraceSource
 from fusetty.hardware.backlog import Backlog, Consumer
 from fusetty.hardware.bulk_sampling import Run
-from fusetty.hardware.noise import Noise
 from fusetty.hardware.packets import Packets
 from fusetty.hardware.receiver import Sink
 from fusetty.model.chip import Chip
-from fusetty.model.faults import Faults
 from fusetty.model.framing import ERROR_OF_FLAG, Framing, LineError
 
 
 class RxFifo:
     """The Sink of all of a port's receivers."""
 
+    is_noisy = False
     _consumer: Consumer
     report_errors: Callable[[bytes], bytes]  # Given flags, the driver returns those that it sets.
 
@@ -42,7 +41,7 @@ class RxFifo:
         self.on_overrun: Callable[[], object] = nothing
         self._lost = 0  # In the chip, ever.
         self._unread_since, self._lost_since = 0.0, 0  # Of the latest stretch with losses.
-        self.set_faults(Faults())
+        self.set_latency_fault(0)
 
     def attach(self, consumer: Consumer) -> None:
         """A wire that takes no time pushes back instead of overrunning, and needs no Backlog."""
@@ -54,15 +53,13 @@ class RxFifo:
     def set_framing(self, framing: Framing) -> None:
         """The format in which the port receives."""
         self.framing = framing
-        self.packets.configure(framing, self._latency_timer, self.faults.latency)
+        self.packets.configure(framing, self._latency_timer, self._latency_fault)
         if self.backlog:
             self.backlog.leeway.frame = framing.duration
 
-    def set_faults(self, faults: Faults) -> None:
-        """Damage or delay what comes from now on."""
-        self.faults = faults
-        self._noise = Noise(faults) if faults.bit_error_rate or faults.drop_rate else None
-        self.is_noisy = bool(self._noise)
+    def set_latency_fault(self, seconds: float) -> None:
+        """Hold a part-filled packet for so long, whatever the chip would do."""
+        self._latency_fault = seconds
         self.set_latency_timer(self._latency_timer)
 
     def set_latency_timer(self, seconds: float) -> None:
@@ -83,11 +80,8 @@ class RxFifo:
         """How much the chip holds."""
         return len(self.packets.held) + (self.backlog.size if self.backlog else 0)
 
-    def received(self, time: float, data: bytes, through_noise: bool = True) -> None:
+    def received(self, time: float, data: bytes) -> None:
         """Take good characters, the first of which began at `time`."""
-        if self._noise and through_noise:
-            self._damage(self._noise, time, data)
-            return
         self._counters["rx"] += len(data)
         if self._trace.listeners:
             self._trace.emit("rx", time, data=data.hex(), format=str(self.framing))
@@ -113,7 +107,7 @@ class RxFifo:
 
     def received_run(self, run: Run) -> bool:
         """Take it whole, unless someone needs to see each character with its time."""
-        if self._noise or self._trace.listeners or self.diverted_to:
+        if self._trace.listeners or self.diverted_to:
             return False
         self._counters["rx"] += len(run.data)
         for flag, error in enumerate(ERROR_OF_FLAG):
@@ -128,24 +122,17 @@ class RxFifo:
         self._trace.emit("error", kind=kind, count=count)
         self.on_overrun()
 
+    def dropped(self, time: float, count: int) -> None:
+        """Noise has swallowed so many characters."""
+        self._counters["dropped"] += count
+        self._trace.emit("error", time, kind="dropped", count=count)
+
     def discard(self) -> None:
         """Empty the chip."""
         self._lost = self.withheld()
         self.packets.discard()
         if self.backlog:
             self.backlog.discard()
-
-    def _damage(self, noise: Noise, time: float, data: bytes) -> None:
-        step, survivors = self.framing.duration if self._paced else 0, 0
-        for index, run, error in list(noise.apply(data, self.framing)):
-            survivors += len(run)
-            if error:
-                self.received_error(time + index * step, error, run[0])
-            else:
-                self.received(time + index * step, run, through_noise=False)
-        if survivors < len(data):
-            self._counters["dropped"] += len(data) - survivors
-            self._trace.emit("error", time, kind="dropped", count=len(data) - survivors)
 
     def _pass_through_chip(self, time: float, data: bytes, flags: bytes = b"") -> None:
         if self.backlog and self._paced:

@@ -6,9 +6,10 @@ from fusetty.engine.calls import nothing
 from fusetty.engine.clock import Clock
 from fusetty.engine.trace_source import TraceSource
 from fusetty.hardware.data_line import DataLine
+from fusetty.hardware.fault_stage import FaultStage
 from fusetty.hardware.loopback import Loopback
 from fusetty.hardware.paced import PacedTransmitter
-from fusetty.hardware.receiver import Receiver, Sink
+from fusetty.hardware.receiver import Receiver
 from fusetty.hardware.rx_fifo import RxFifo
 from fusetty.hardware.timekeeping import Timekeeper
 from fusetty.hardware.transfers import TransferTransmitter
@@ -17,6 +18,7 @@ from fusetty.hardware.unpaced import UnpacedTransmitter
 from fusetty.model import abi
 from fusetty.model.cables import Rs485
 from fusetty.model.chip import Chip
+from fusetty.model.faults import Faults
 from fusetty.model.framing import Framing
 
 COUNTERS = (
@@ -48,6 +50,8 @@ class Uart:
         self._injected = Receiver(self.rx_fifo, framing, chip.has_wire)
         self._injected.extra_room = 0 if chip.has_wire else _FIRMWARE_BUFFER
         self._receivers = [self.receiver, self._injected]
+        self.faults = FaultStage(self.rx_fifo, lambda: self.rx_fifo.framing, paced)
+        self.faults.on_change, self.faults.on_dropped = self._connect_faults, self.rx_fifo.dropped
         self.rx_fifo.packets.sync = self.sync_input
         self.rx_fifo.packets.is_flowing = self._is_flowing
         if chip.rx_packet:
@@ -98,6 +102,7 @@ class Uart:
         self.sync_input()
         if on and not self.loopback:
             self.loopback = Loopback(self.clock, self.transmitter, self.rx_fifo)
+            self._connect_faults()
         elif self.loopback and not on:
             self.loopback.end()
             self.loopback = None
@@ -145,10 +150,11 @@ class Uart:
         if self.loopback:
             self.transmitter.line.sync()
 
-    def receive_through(self, sink: Sink | None) -> None:
-        """Hand what comes from the cable and the far end to `sink`, in place of `rx_fifo`."""
+    def set_faults(self, faults: Faults) -> None:
+        """Damage or delay what comes from now on."""
         self.sync_input()
-        self.receiver.sink = self._injected.sink = sink or self.rx_fifo
+        self.faults.set_random(faults)
+        self.rx_fifo.set_latency_fault(faults.latency)
 
     def set_break(self, on: bool) -> None:
         if on != bool(self.transmitter.breaking):
@@ -201,12 +207,17 @@ class Uart:
         self._apply_flow()
         self.on_inputs(set(changed))
 
+    def _connect_faults(self) -> None:
+        self.receiver.sink = self._injected.sink = self.faults.entry
+        if self.loopback:
+            self.loopback.receiver.sink = self.faults.undisturbed
+
     def _tell_of_configuration(self) -> None:
         for listener in self.on_configure:
             listener()
 
     def _is_flowing(self) -> bool:
-        return not self.rx_fifo.is_noisy and any(each.is_flowing() for each in self._receivers)
+        return self.faults.is_idle() and any(each.is_flowing() for each in self._receivers)
 
     def _inputs(self) -> dict[str, bool]:
         levels = self.loopback.inputs(self.wanted) if self.loopback else self.driven | self.forced

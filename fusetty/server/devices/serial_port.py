@@ -6,6 +6,7 @@ from functools import partial
 
 from fusetty.engine.trace_source import TraceSource
 from fusetty.errors import Error
+from fusetty.hardware.fault_stage import FaultStage
 from fusetty.hardware.uart import Uart
 from fusetty.model import abi
 from fusetty.model.cables import Cable
@@ -16,6 +17,7 @@ from fusetty.model.text import quote, unknown
 from fusetty.server.devices.blocks import Blocks
 from fusetty.server.devices.control import Controlled
 from fusetty.server.devices.disturb.disturber import Disturber
+from fusetty.server.devices.disturb.line import DisturbedLine
 from fusetty.server.devices.far_end.serial import SerialFarSide
 from fusetty.server.devices.nodes import ControlFile
 from fusetty.server.devices.plugging.devices import Devices
@@ -42,7 +44,7 @@ class SerialPort(Controlled):
         paced = config.pacing and all(config.adapter_of(port).chip.has_wire for port in on_cable)
         chip = config.chip_of(name)
         self.uart = uart = Uart(system.clock, TraceSource(system.clock), paced, chip)
-        uart.rx_fifo.set_faults(self._config.faults)
+        uart.set_faults(self._config.faults)
         self._driver = SerialDriver(uart, dialect, self._config.rs485, self._adapter)
         defaults = dialect.serial_defaults
         terminal = make_terminal(system, self._driver, dialect, defaults, self._config, uart.trace)
@@ -52,7 +54,8 @@ class SerialPort(Controlled):
         if not cable:
             self._wire_to_user()
         self.trace.other_formats = self.far_side.other_formats
-        self._disturber = Disturber(uart, partial(devices.unplug, self))
+        line = DisturbedLine(uart, self._set_plugged, lambda: terminal.input.read_at)
+        self._disturber = Disturber(line, self._hearers)
         self._add_controls()
         self._add_events()
 
@@ -64,12 +67,12 @@ class SerialPort(Controlled):
     def status(self) -> dict[str, object]:
         self.uart.transmitter.line.sync()
         self._deliver_what_has_arrived()
-        far_faults = self.far_side.receiver.faults
+        far_faults = self.far_side.receiver.faults.random
         return super().status() | {
             "lines": {name: int(level) for name, level in self.uart.lines.items()},
             "forced": sorted(self.uart.forced),
             "stalled": self.uart.is_stalled,
-            "faults": asdict(self.uart.rx_fifo.faults),
+            "faults": asdict(self.uart.faults.random),
             "far_faults": {k: v for k, v in asdict(far_faults).items() if k != "latency"},
             "format": self._format(),
             "refuse": [str(refusal) for refusal in self.terminal.refusals.values()],
@@ -112,11 +115,11 @@ class SerialPort(Controlled):
         for name in abi.MODEM_LINES:
             force = partial(self._force, name) if name in abi.INPUT_LINES else None
             files[name] = ControlFile(partial(self._level, name), force)
-        files["faults"] = ControlFile(lambda: f"{self.uart.rx_fifo.faults}\n", self._set_faults)
+        files["faults"] = ControlFile(lambda: f"{self.uart.faults.random}\n", self._set_faults)
         files["far_faults"] = ControlFile(self._far_faults, self._set_far_faults)
         files["format"] = ControlFile(lambda: f"{self._format()}\n", self._set_format)
         files["disturb"] = ControlFile(self._disturber.read, self._disturber.write)
-        files[".as-sent"] = ControlFile(self._disturber.as_sent)
+        files[".as-sent"] = ControlFile(self._disturber.log, self._disturber.watch)
         files |= Blocks().nodes()
         files["refuse"] = refuse_file(self.terminal.refusals)
         if self._driver.latency_timer is not None:  # sysfs shows it under `fusetty run`
@@ -133,6 +136,13 @@ class SerialPort(Controlled):
         events.add("resume", partial(self.uart.set_stalled, False))
         for error in (LineError.PARITY, LineError.FRAMING):
             events.add_with_byte(error.value, partial(inject, error))
+
+    def _set_plugged(self, on: bool) -> None:
+        (self._devices.plug if on else self._devices.unplug)(self)
+
+    def _hearers(self) -> list[FaultStage]:
+        far_side = self.far_side
+        return [far_side.receiver.faults, *(side.uart.faults for side in far_side.across)]
 
     def _level(self, name: str) -> str:
         return f"{self.uart.lines[name]:d}\n"
@@ -163,16 +173,14 @@ class SerialPort(Controlled):
         self._driver.latency_timer = int(text)
 
     def _set_faults(self, text: str) -> None:
-        faults = self.uart.rx_fifo.faults.changed_by_text(text)
-        self.uart.sync_input()
-        self.uart.rx_fifo.set_faults(faults)
+        self.uart.set_faults(self.uart.faults.random.changed_by_text(text))
 
     def _far_faults(self) -> str:
-        return re.sub(r"latency=\S+ ", "", f"{self.far_side.receiver.faults}\n")
+        return re.sub(r"latency=\S+ ", "", f"{self.far_side.receiver.faults.random}\n")
 
     def _set_far_faults(self, text: str) -> None:
-        faults = self.far_side.receiver.faults.changed_by_text(text)
+        faults = self.far_side.receiver.faults.random.changed_by_text(text)
         if faults.latency:
             raise Error("latency belongs to a port's adapter, not to its far end; use faults")
         self.far_side.sync()
-        self.far_side.receiver.set_faults(faults)
+        self.far_side.receiver.faults.set_random(faults)

@@ -3,8 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
-from fusetty.engine.calls import nothing
 from fusetty.engine.clock import Timer
 from fusetty.hardware.paced import SHORTEST_TICK
 from fusetty.hardware.uart import Uart
@@ -18,13 +18,15 @@ _ROOM_RECHECK = 0.01  # seconds
 class DelayLine:
     """It keeps their order, and gives them to the port no faster than the wire could."""
 
-    def __init__(self, uart: Uart) -> None:
-        self._uart, self._clock = uart, uart.clock
+    def __init__(
+        self, uart: Uart, give: Callable[[float, bytes], object], on_empty: Callable[[], object]
+    ) -> None:
+        self._uart, self._clock, self._give, self._on_empty = uart, uart.clock, give, on_empty
         self._items: deque[bytearray | Callable[[], object]] = deque()
         self._timer = Timer(uart.clock, self._run)
         self._free_at = -math.inf  # when the next byte may start
         self.size = 0
-        self.on_empty: Callable[[], object] = nothing
+        self._releases = 0
 
     def is_clear(self) -> bool:
         """Whether a byte that arrives now could go straight through."""
@@ -52,10 +54,30 @@ class DelayLine:
         self._free_at = self._clock.now + seconds
         self._schedule()
 
+    def hold_behind(self, seconds: float) -> None:
+        """The same, counted from when what is on its way has arrived."""
+        if self._items:
+            self.add(partial(self._hold_unless_released, seconds, self._releases))
+        else:
+            self.hold(seconds)
+
+    def take_all(self) -> bytes:
+        """End a hold, and hand over the good bytes that it held."""
+        held = b"".join(item for item in self._items if isinstance(item, bytearray))
+        self._items.clear()
+        self._timer.cancel()
+        self.size, self._free_at = 0, self._clock.now
+        return held
+
     def release(self) -> None:
-        """End a hold."""
+        """End a hold, and those that are still to come."""
+        self._releases += 1
         if self._free_at > self._clock.now:
             self.hold(0)
+
+    def _hold_unless_released(self, seconds: float, releases: int) -> None:
+        if releases == self._releases:
+            self.hold(seconds)
 
     def _frame(self) -> float:
         return self._uart.receiver.framing.duration if self._uart.paced else 0
@@ -82,12 +104,11 @@ class DelayLine:
             self._free_at = self._clock.now + (0 if count else _ROOM_RECHECK)
             if not first:
                 self._items.popleft()
-            if data and uart.listening:
-                uart.rx_fifo.received(start, data)
+            self._give(start, data)
         else:
             self._items.popleft()
             self.size -= _ACTION_COST
             first()
         self._schedule()
         if not self._items:
-            self.on_empty()
+            self._on_empty()

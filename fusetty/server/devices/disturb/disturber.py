@@ -1,190 +1,196 @@
-"""Counts a port's bytes, and lets a disturbance act when its place has come."""
+"""Counts a port's bytes, and lets each disturbance act when its place has come."""
 
-import json
-import math
-from collections.abc import Callable
-from functools import partial
+from collections import deque
+from collections.abc import Callable, Sequence
 
 from fusetty.engine.clock import Timer
 from fusetty.engine.trace_source import Event
 from fusetty.hardware.bulk_sampling import Run
-from fusetty.hardware.uart import Uart
+from fusetty.hardware.fault_stage import FaultStage
 from fusetty.model import disturbances
 from fusetty.model.disturbances.disturbance import Disturbance
 from fusetty.model.framing import LineError
-from fusetty.server.devices.disturb.delay_line import LIMIT, DelayLine
+from fusetty.server.devices.disturb.delay_line import LIMIT
+from fusetty.server.devices.disturb.line import DisturbedLine
+from fusetty.server.devices.disturb.wire_log import WireLog
 
 _END_OF_MESSAGE = 0.05  # seconds of silence, for a disturbance that was given no size
-_REMEMBERED = 1 << 16  # bytes, for as_sent()
 
 
 class Disturber:
-    """The Line that a disturbance works. While there is one, the port receives through it."""
+    """While it has disturbances, the port receives through it.
 
-    def __init__(self, uart: Uart, unplug: Callable[[], object]) -> None:
-        self._uart, self._clock, self._unplug = uart, uart.clock, unplug
-        self.is_noisy = False
-        self._delay_line = DelayLine(uart)
-        self._delay_line.on_empty = self._step_aside
-        self._silence = Timer(uart.clock, self._finish)
-        self._disturbance: Disturbance | None = None
-        self._state = "done"
-        self._to_pass = 0  # bytes before it begins
-        self._covered = bytearray()
-        self._has_stalled = False
-        self._sent: list[tuple[str, bytearray]] = []  # by each side in turn, before any damage
-        self._sent_size = 0
-        self._time = 0.0  # at which the bytes in hand began
+    `hearers` gives the ways in of all who hear what the port sends.
+    """
 
-    # The control file
+    def __init__(self, line: DisturbedLine, hearers: Callable[[], Sequence[FaultStage]]) -> None:
+        self._line, self._uart, self._clock = line, line.uart, line.uart.clock
+        self._hearers = hearers
+        self._misled: Sequence[FaultStage] = ()
+        line.on_empty = self._step_aside
+        self._silence = Timer(self._clock, self._end_message)
+        self._all: list[Disturbance] = []
+        self._to_come: deque[Disturbance] = deque()
+        self._active: Disturbance | None = None
+        self._counts = {"rx": 0, "tx": 0}  # since the write
+        self._covered, self._covered_count = bytearray(), 0
+        self._log, self._is_watching = WireLog(), False
+
+    # The control files
 
     def read(self) -> str:
-        """The disturbance, and whether it is waiting, active or done."""
-        return f"{self._disturbance} ({self._state})\n" if self._disturbance else "none\n"
+        """The disturbances, and whether the last is waiting, active or done."""
+        state = "active" if self._active else "waiting" if self._to_come else "done"
+        return f"{'; '.join(map(str, self._all))} ({state})\n" if self._all else "none\n"
 
     def write(self, text: str) -> None:
-        """End the disturbance, so that what it held arrives, and begin to count for the next."""
-        new = None if text.strip().lower() == "none" else disturbances.parse(text)
-        uart = self._uart
-        uart.sync_input()
-        uart.transmitter.line.sync()
-        self._end()
-        self._disturbance, self._time = new, self._clock.now
-        uart.trace.emit("disturb", value=str(new or "none"))
-        if new:
-            self._state, self._to_pass = "waiting", new.at or 0
-            self._sent, self._sent_size = [], 0
-            self.is_noisy = uart.rx_fifo.is_noisy
-            uart.receive_through(self)
-            uart.trace.listeners.append(self._traced)
-            if new.at is None:
-                self._begin(new)
-            self._count("tx", b"")
-        else:
-            self._step_aside()
+        """End the disturbances, so that what they held arrives, and begin to count for the next."""
+        new = disturbances.parse_all(text)
+        self._replace(new, is_watching=bool(new))
 
-    def as_sent(self) -> str:
-        """What each side sent while the last disturbance was in force, turn by turn, in JSON."""
-        return json.dumps([(direction, data.hex()) for direction, data in self._sent]) + "\n"
+    def watch(self, text: str) -> None:
+        """Disturb nothing, but keep the log, until the next write."""
+        self._replace([], is_watching=True)
+
+    def log(self) -> str:
+        """See WireLog."""
+        return self._log.as_json(self._clock.now, self._line.read_at())
 
     def undelivered(self) -> int:
         """About how many bytes it has yet to give the port."""
-        return self._delay_line.size
+        return self._line.undelivered()
 
     # What the port's receivers call
 
+    @property
+    def is_noisy(self) -> bool:
+        return self._line.sink.is_noisy
+
     def room(self) -> int:
-        return self._uart.rx_fifo.room() - self._delay_line.size
+        return self._line.sink.room() - self._line.undelivered()
 
     def received(self, time: float, data: bytes) -> None:
-        self._time = time
+        self._line.time = time
         self._count("rx", data)
 
     def received_error(self, time: float, error: LineError, byte: int) -> None:
-        if self._delay_line.is_clear():
-            self._uart.rx_fifo.received_error(time, error, byte)
-        else:
-            self._delay_line.add(partial(self._give_error, error, byte))
+        self._line.pass_error(time, error, byte)
 
     def received_run(self, run: Run) -> bool:
         return False
 
-    # What a disturbance calls
-
-    def deliver(self, data: bytes) -> None:
-        self._delay_line.add(data)
-
-    def deliver_at_once(self, data: bytes) -> None:
-        if self._uart.listening:
-            self._uart.rx_fifo.received(self._time, data)
-
-    def hold(self, seconds: float | None = None) -> None:
-        self._delay_line.hold(math.inf if seconds is None else seconds)
-
-    def stall(self) -> None:
-        self._has_stalled = True
-        self._uart.set_stalled(True)
-
-    def unplug(self) -> None:
-        if self._disturbance and self._disturbance.at is None:
-            self._unplug()
-        else:  # not from inside a receiver
-            self._delay_line.add(self._unplug)
+    def _replace(self, new: list[Disturbance], is_watching: bool) -> None:
+        uart = self._uart
+        uart.sync_input()
+        uart.transmitter.line.sync()
+        self._line.time = self._clock.now
+        self._end()
+        self._all, self._to_come, self._is_watching = new, deque(new), is_watching
+        uart.trace.emit("disturb", value="; ".join(map(str, new)) or "none")
+        if not is_watching:
+            self._step_aside()
+            return
+        self._counts, self._log = {"rx": 0, "tx": 0}, WireLog()
+        uart.faults.divert(self)
+        uart.trace.listeners.append(self._traced)
+        if outgoing := [each for each in new if each.direction == "tx"]:
+            self._misled = self._hearers()
+            for hearer in self._misled:
+                hearer.garble(outgoing)
+        self._begin_what_is_due()
 
     def _traced(self, event: Event) -> None:
         if event["event"] == "tx" and isinstance(time := event["time"], float):
-            self._time = time
+            self._line.time = time
+            self._line.program_spoke()
             self._count("tx", bytes.fromhex(str(event["data"])))
+        elif event["event"] == "open":
+            self._line.time = self._clock.now
+            self._begin_what_is_due()
 
     def _count(self, direction: str, data: bytes) -> None:
-        disturbance = self._disturbance
-        if disturbance and data and self._sent_size < _REMEMBERED:
-            if not self._sent or self._sent[-1][0] != direction:
-                self._sent.append((direction, bytearray()))
-            self._sent[-1][1].extend(data)
-            self._sent_size += len(data)
-        if disturbance and direction == disturbance.direction:
-            if self._state == "waiting":
-                before, data = data[: self._to_pass], data[self._to_pass :]
-                self._to_pass -= len(before)
-                self._pass(direction, before)
-                # What the program sends is seen only once it has gone, so that cannot be awaited.
-                if not self._to_pass and (
-                    data or (direction == "tx" and disturbance.covers() == 0)
-                ):
-                    self._begin(disturbance)
-            if self._state == "active":
-                data = self._cover(disturbance, data)
-        elif data and self._silence.ticket:  # the other side has answered
-            self._finish()
-        self._pass(direction, data)
+        line = self._line
+        if self._is_watching:
+            self._log.add(direction, line.time, line.paced_frame_time, data, line.read_at())
+        if self._active and self._active.direction != direction and self._silence.ticket:
+            self._end_message()  # the other side has answered
+        while data:
+            if self._active and self._active.direction == direction:
+                count = self._cover(self._active, data)
+            else:
+                count = min(len(data), self._bytes_before_next(direction))
+                if not count:
+                    self._begin()
+                elif direction == "rx":
+                    line.pass_on(data[:count])
+            data = data[count:]
+            self._counts[direction] += count
+            self._begin_what_is_due()
 
-    def _pass(self, direction: str, data: bytes) -> None:
-        if direction == "rx" and data:
-            (self.deliver_at_once if self._delay_line.is_clear() else self.deliver)(data)
-            if self._uart.paced:
-                self._time += len(data) * self._uart.receiver.framing.duration
+    def _bytes_before_next(self, direction: str) -> int:
+        coming = self._to_come[0] if self._to_come and not self._active else None
+        if coming and coming.direction == direction and coming.at is not None:
+            return max(0, coming.at - self._counts[direction])
+        return LIMIT
 
-    def _begin(self, disturbance: Disturbance) -> None:
-        self._state, self._covered = "active", bytearray()
-        self._uart.trace.emit("disturbed", self._time, value=disturbance.name)
-        disturbance.begin(self)
+    def _begin_what_is_due(self) -> None:
+        """Those that do not wait for a byte."""
+        while self._to_come and not self._active:
+            coming = self._to_come[0]
+            if coming.at is None:
+                is_due = self._uart.listening or not coming.awaits_open()
+            else:  # What the program sends is seen only once it has gone, so it cannot be awaited.
+                is_due = not self._bytes_before_next("tx") and coming.covers() == 0
+            if not is_due:
+                return
+            self._begin()
+
+    def _begin(self) -> None:
+        disturbance = self._active = self._to_come.popleft()
+        self._covered, self._covered_count = bytearray(), 0
+        self._log.strike(self._line.time)
+        self._uart.trace.emit("disturbed", self._line.time, value=disturbance.name)
+        self._line.is_in_a_receiver = disturbance.at is not None or len(self._all) > 1
+        disturbance.begin(self._line)
         if disturbance.covers() == 0:
             self._finish()
 
-    def _cover(self, disturbance: Disturbance, data: bytes) -> bytes:
-        """Returns what is beyond it."""
+    def _cover(self, disturbance: Disturbance, data: bytes) -> int:
+        """Returns how many of the bytes it has taken."""
         size = disturbance.covers()
-        left = (size or LIMIT) - len(self._covered)
-        if data:
-            self._covered += data[:left]
-            disturbance.carry(self, data[:left])
-        if len(data) >= left:
+        left = (size or LIMIT) - self._covered_count
+        data = data[:left]
+        self._covered_count += len(data)
+        self._covered += data[: LIMIT - len(self._covered)]
+        disturbance.carry(self._line, data)
+        if len(data) == left:
             self._finish()
         elif size is None:
-            self._silence.after(_END_OF_MESSAGE + self._uart.receiver.framing.duration)
-        return data[left:]
+            self._silence.after(_END_OF_MESSAGE + self._line.frame_time)
+        return len(data)
+
+    def _end_message(self) -> None:
+        self._finish()
+        self._begin_what_is_due()
 
     def _finish(self) -> None:
         self._silence.cancel()
-        if self._disturbance and self._state == "active":
-            self._state = "done"
-            self._disturbance.finish(self, bytes(self._covered))
+        if disturbance := self._active:
+            self._active = None
+            disturbance.finish(self._line, bytes(self._covered))
 
     def _end(self) -> None:
         self._finish()
-        if self._disturbance:
+        if self._is_watching:
+            self._log.end(self._clock.now, self._line.read_at())
             self._uart.trace.listeners.remove(self._traced)
-        self._delay_line.release()
-        if self._has_stalled:
-            self._has_stalled = False
-            self._uart.set_stalled(False)
+        for hearer in self._misled:
+            hearer.garble(())
+        self._misled = ()
+        self._line.mend()
 
     def _step_aside(self) -> None:
-        if not (self._disturbance or self._delay_line.size):
-            self._uart.receive_through(None)
+        if not (self._is_watching or self._line.undelivered()):
+            self._uart.sync_input()
+            self._uart.faults.divert(None)
         self._uart.invite_input()
-
-    def _give_error(self, error: LineError, byte: int) -> None:
-        if self._uart.listening:
-            self._uart.rx_fifo.received_error(self._clock.now, error, byte)

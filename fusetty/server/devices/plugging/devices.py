@@ -52,9 +52,13 @@ class Devices:
 
     def unplug(self, port: Port) -> None:
         """Unplug its device, unless the port has been removed."""
-        device = self._device_of.get(port.name)
-        if device and any(member.port is port for member in device.members.values()):
+        if device := self._device_holding(port):
             device.unplug()
+
+    def plug(self, port: Port) -> None:
+        """Plug its device in again, unless the port has been removed."""
+        if device := self._device_holding(port):
+            device.prepare_plug(self._place_of(port.name), {})()
 
     def unplug_all(self) -> None:
         """For the end of the mount."""
@@ -68,6 +72,11 @@ class Devices:
             "usb": device and device.usb_status(self._place_of(name)),
             "device": plugged and plugged.device and f"/dev/{plugged.device}",
         }
+
+    def _device_holding(self, port: Port) -> Pluggable | None:
+        device = self._device_of.get(port.name)
+        is_member = device and any(member.port is port for member in device.members.values())
+        return device if is_member else None
 
     def _with(self, added: Config) -> Config:
         ports = added.ports.items()

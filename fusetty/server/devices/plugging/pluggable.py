@@ -101,14 +101,15 @@ class Pluggable:
 
     def _add_events(self, events: Events, place: int) -> None:
         events.add("unplug", self.unplug)
-        events.add_with_pairs("plug", partial(self._prepare_plug, place))
+        events.add_with_pairs("plug", partial(self.prepare_plug, place))
         self._add_usb_events(events, place)
 
     def _add_usb_events(self, events: Events, place: int) -> None:
         for name in ("unbind", "bind", "reset"):
             events.add_with_pairs(name, partial(self._refuse, name))
 
-    def _prepare_plug(self, place: int, changes: dict[str, str]) -> Action:
+    def prepare_plug(self, place: int, changes: dict[str, str]) -> Action:
+        """Check the changes of identity, and return the function that plugs it in with them."""
         name, checked = self.members[place].port.name, self._checked(changes)
 
         def plug() -> None:
