@@ -12,7 +12,7 @@ silence, mark, drained
 These commands act at once; script.py has those that wait their turn.
 
 {"drain": id}        report when all that the program has written has been heard
-{"silence": seconds} report each gap as long as this
+{"silence": seconds} report each gap as long as this, and as long as "characters" if that is given
 {"format": text}     the far end's format, until this closes
 {"patient": true}    send no faster than the program reads
 {"orders": true}     pass on what is written to .order
@@ -70,6 +70,7 @@ class Connection(Handle):
         self._drains: deque[tuple[object, Condition]] = deque()
         self._drain_timer = Timer(clock, self._check_drained)
         self._silence: float | None = None
+        self._least_silence = self._silent_characters = 0.0
         self._quiet_since: float | None = None  # until that silence has been reported
         self._silence_timer = Timer(clock, self._check_silence)
 
@@ -91,6 +92,9 @@ class Connection(Handle):
     def hear(self, time: float, end: float, data: bytes, error: LineError | None) -> None:
         if self._silence is not None:
             self._report_silence_until(time)
+            if self._silent_characters and data:
+                character = (end - time) / len(data)
+                self._silence = max(self._least_silence, self._silent_characters * character)
             self._quiet_since = end
             self._silence_timer.at(end + self._silence)
         self.tell("data", time, end=end, data=data.hex(), **{"error": error.value} if error else {})
@@ -147,6 +151,8 @@ class Connection(Handle):
             self._check_drained()
         elif "silence" in command:
             self._silence = None if command["silence"] is None else seconds(command["silence"])
+            self._least_silence = self._silence or 0
+            self._silent_characters = seconds(command.get("characters", 0))
         elif "format" in command:
             self._side.borrow_format(self.script, Framing.parse_or_auto(str(command["format"])))
         elif "patient" in command:
