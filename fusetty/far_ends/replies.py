@@ -68,7 +68,19 @@ class OneOf:
         self._forms = (usual, *rare)
 
 
-Reply = bytes | Delayed | Steps | OneOf | Callable[[re.Match[bytes]], "Reply"] | None
+class Lazy:
+    """A reply of our own that changes its device, and so is worked out only if it is given."""
+
+    def items(self) -> list[Item]:
+        """Make the changes, and return what to queue."""
+        raise NotImplementedError
+
+    def describe(self) -> str | None:
+        """What it would send, in a few words."""
+        raise NotImplementedError
+
+
+Reply = bytes | Delayed | Steps | OneOf | Lazy | Callable[[re.Match[bytes]], "Reply"] | None
 
 
 class Turns:
@@ -83,7 +95,7 @@ class Turns:
         for reply in self._replies:
             check_reply(reply, what, _THE_MATCH)
 
-    def next(self, match: re.Match[bytes]) -> list[Item]:
+    def next(self, match: object) -> list[Item]:
         """The reply whose turn it is."""
         self.given += 1
         turn = min(self.given, len(self._replies), self.given if self.last is None else self.last)
@@ -111,7 +123,7 @@ def check_reply(reply: object, what: str, takes: str = "") -> None:
             check_reply(form, what, takes)
     elif callable(reply):
         check_function(reply, what, takes)
-    else:
+    elif not isinstance(reply, Lazy):
         items_of(reply, what)
 
 
@@ -122,6 +134,8 @@ def items_of(reply: Any, what: str, *arguments: object) -> list[Item]:
         return [*pause, *items_of(reply.reply, what, *arguments)]
     if isinstance(reply, Steps):
         return reply._items
+    if isinstance(reply, Lazy):
+        return reply.items()
     if isinstance(reply, OneOf):
         check_reply(reply, what, _THE_MATCH if arguments else "")
         return [Choice(reply._forms, lambda form: items_of(form, what, *arguments))]
@@ -143,6 +157,8 @@ def describe_reply(reply: object) -> str | None:
     if isinstance(reply, Delayed):
         inner = describe_reply(reply.reply)
         return inner and f"{inner} after {reply.seconds:g} s"
+    if isinstance(reply, Lazy):
+        return reply.describe()
     if isinstance(reply, Steps):
         reply = data_in(reply._items) or reply
     if reply is None or reply == b"":
