@@ -16,16 +16,20 @@ if TYPE_CHECKING:
     from fusetty.client.port import Port
     from fusetty.client.streams import Trace
     from fusetty.far_ends.attach.attach import Attach
+    from fusetty.far_ends.modbus import Modbus
     from fusetty.far_ends.modem.modem import Modem
     from fusetty.far_ends.replay.replay import Replay
     from fusetty.far_ends.replies import Delayed, OneOf, Steps
     from fusetty.far_ends.responder import Responder
+    from fusetty.far_ends.responder.modbus.unit import ModbusUnit
     from fusetty.far_ends.rfc2217.server import Rfc2217Server
 
 __all__ = [
     "Attach",
     "Delayed",
     "Error",
+    "Modbus",
+    "ModbusUnit",
     "Modem",
     "Mount",
     "OneOf",
@@ -47,6 +51,8 @@ _HOMES = {
     "Trace": "client.streams",
     "Attach": "far_ends.attach.attach",
     **dict.fromkeys(("Delayed", "OneOf", "Steps"), "far_ends.replies"),
+    "Modbus": "far_ends.modbus",
+    "ModbusUnit": "far_ends.responder.modbus.unit",
     "Modem": "far_ends.modem.modem",
     "Replay": "far_ends.replay.replay",
     "Responder": "far_ends.responder",
