@@ -11,10 +11,11 @@ TURN_COST = 64
 class Work:
     """One callback that is on the queue at most once."""
 
-    __slots__ = ("_lazy", "_ready", "callback", "credit", "is_queued", "run_number")
+    __slots__ = ("_last", "_lazy", "_ready", "callback", "credit", "is_queued", "run_number")
 
     def __init__(self, queue: "RunQueue", callback: Callable[[], object]) -> None:
         self._ready, self._lazy, self.callback = queue.ready, queue.lazy, callback
+        self._last = queue.last
         self.is_queued = False
         self.credit = CREDIT  # the callback takes the cost of slow steps from it
         self.run_number = 0  # of the run that the credit is for
@@ -23,6 +24,12 @@ class Work:
         if not self.is_queued:
             self.is_queued = True
             self._ready.append(self)
+
+    def schedule_last(self) -> None:
+        """Wait until the work that is ready, and all that it causes, has been done."""
+        if not self.is_queued:
+            self.is_queued = True
+            self._last.append(self)
 
     def schedule_lazily(self) -> None:
         """Be in the next run, but be no reason for one while the same writer goes on writing."""
@@ -38,19 +45,20 @@ class RunQueue:
 
     def __init__(self, call_later: Callable[[], object]) -> None:
         self.ready: deque[Work] = deque()
+        self.last: deque[Work] = deque()
         self.lazy: set[Work] = set()
         self._parked: list[Work] = []
         self._call_later = call_later
         self._run_number = 0
 
     def run(self) -> None:
-        ready = self.ready
+        ready, last = self.ready, self.last
         while self.lazy:
             self.lazy.pop().schedule()
         number = self._run_number = self._run_number + 1
         try:
-            while ready:
-                work = ready.popleft()
+            while ready or last:
+                work = (ready or last).popleft()
                 if work.run_number != number:
                     work.run_number, work.credit = number, CREDIT
                 elif work.credit > 0:
@@ -60,6 +68,8 @@ class RunQueue:
                     self._call_later()
                     continue
                 work.is_queued = False
+                if self.lazy:
+                    self.lazy.discard(work)
                 work.callback()
         except Exception:
             self._call_later()  # one device's bug must not strand the others' work

@@ -24,6 +24,7 @@ class Consumer(Protocol):
     def receive_flagged(self, data: bytes, flags: bytes) -> int: ...
     def room(self) -> int: ...
     def queued(self) -> int: ...
+    def awaited(self) -> int: ...
 
 
 class Backlog:
@@ -88,7 +89,7 @@ class Backlog:
         self.leeway.program_read(self._consumer.reader, self._consumer.queued() + self.size)
 
     def _room_in_terminal(self) -> int:
-        return self._chip.rx_limit - self._consumer.queued()
+        return self._chip.rx_limit + self._consumer.awaited() - self._consumer.queued()
 
     def _driver_room(self) -> int:
         if self._allowance is None:

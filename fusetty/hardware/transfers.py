@@ -19,17 +19,22 @@ class TransferTransmitter(UnpacedTransmitter):
 
     def room(self) -> int:
         """What one write could add at least."""
-        chip = self._chip
-        while self._ends and self._ends[0] <= self._written - len(self._queue) + chip.tx_queue:
+        return max(0, super().room()) + bool(self._free_transfers()) * self._chip.tx_transfer_size
+
+    def _free_transfers(self) -> int:
+        sent = self._written - len(self._queue) + self._chip.tx_queue
+        if self._ends and self._ends[-1] <= sent:
+            self._ends.clear()
+        while self._ends and self._ends[0] <= sent:
             self._ends.popleft()
-        has_transfer = len(self._ends) < chip.tx_transfers
-        return max(0, super().room()) + has_transfer * chip.tx_transfer_size
+        return self._chip.tx_transfers - len(self._ends)
 
     def _enqueue(self, data: bytes) -> int:
-        taken = 0
-        while taken < len(data) and (count := super()._enqueue(data[taken:])):
-            taken += count
-            self._written += count
-            if len(self._queue) > self._chip.tx_queue:
-                self._ends.append(self._written)
-        return taken
+        size, ahead = self._chip.tx_transfer_size, max(0, super().room())
+        taken = data[: ahead + self._free_transfers() * size]
+        start, self._written = self._written + ahead, self._written + len(taken)
+        if self._written > start:
+            self._ends += (*range(start + size, self._written, size), self._written)
+        self._queue += taken
+        self.resume()
+        return len(taken)

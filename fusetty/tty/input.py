@@ -25,6 +25,8 @@ _LOW_ROOM = 4096  # a driver that was told of less is invited when there is more
 _BULK = 1024  # bytes at once
 # Short inputs that come this closely, unanswered, are a stream. Its reader wakes once in a batch.
 _STREAM_GAP, _BATCH_TIME = 0.0002, 0.002  # seconds
+# A program that has had so many reads cut short copes with them, and is spared any more.
+_SHORT_READS = 8
 _SIGNALS = {
     Effect.INTERRUPT: signal.SIGINT,
     Effect.QUIT: signal.SIGQUIT,
@@ -52,10 +54,12 @@ class Input:
         self._read_buffer = discipline.read_buffer
         self._reads = Reads(clock, self)
         self._work = Work(clock.run_queue, self._process)
+        self._wake_last = Work(clock.run_queue, self._work.schedule)
         self._nearly_full = dialect.input_limit + 1 - dialect.flow_margin
         self._longest_read = driver.flip_limit if driver.long_reads else dialect.input_limit
         self._discards_when_full = dialect.when_full is WhenFull.DISCARD_ALL
         self._throttled = self._room_ran_low = False
+        self._short_reads = 0  # since the open, for want of what a device was holding back
         self._is_bulk = False  # the last input was large, and came without pacing
         self._last_input, self._stream_ends, self._batch_ends = -_STREAM_GAP, 0.0, 0.0
         self.enabled = False  # if not, what arrives is dropped
@@ -77,6 +81,12 @@ class Input:
         if room < _LOW_ROOM:
             self._room_ran_low = True
         return room
+
+    def awaited(self) -> int:
+        """How much a waiting read would take straight from the driver, and so needs no buffer."""
+        if self._short_reads < _SHORT_READS or not self._is_plain():
+            return 0
+        return min(self._reads.wanted(), self._longest_read)
 
     def receive(self, data: bytes) -> int:
         if not self.enabled:
@@ -116,6 +126,11 @@ class Input:
         self.reader = call.pid
         now = self._clock.now
         self._batch_ends = now + _BATCH_TIME
+        if self._throttled and self._driver.device_waits and self._has_less_than(size):
+            self._short_reads += 1
+            if self._short_reads > _SHORT_READS and not self._reads.waiting:
+                self._fill(call, size)
+                return
         is_streaming = now < self._stream_ends and not self._reads.waiting
         if (is_streaming or (self._is_bulk and not call.nonblocking)) and self._has_less_than(size):
             self._reads.keep(call, size)
@@ -126,7 +141,7 @@ class Input:
     def enable(self) -> None:
         """The terminal is being opened."""
         if not self.enabled:
-            self.enabled, self.read_at = True, self._clock.now
+            self.enabled, self.read_at, self._short_reads = True, self._clock.now, 0
 
     def configure(self) -> None:
         """The discipline has new settings, or the driver has gone in or out of packet mode."""
@@ -239,6 +254,13 @@ class Input:
                 self.wake()
         return data
 
+    def _fill(self, call: Call, size: int) -> None:
+        """Let the device send what it has held back, and only then serve the read."""
+        self._reads.keep(call, size)
+        self._throttled = False
+        self._driver.set_throttled(False)
+        self._wake_last.schedule_last()
+
     # The work
 
     def _process(self) -> None:
@@ -282,8 +304,10 @@ class Input:
 
     def _has_less_than(self, size: int) -> bool:
         """Whether a read of this size would take all that is here, as it is, and more."""
-        is_plain = self._discipline.is_transparent and not self._flip_buffer.has_errors
-        return is_plain and self.queued() < min(size, self._longest_read)
+        return self._is_plain() and self.queued() < min(size, self._longest_read)
+
+    def _is_plain(self) -> bool:
+        return self._discipline.is_transparent and not self._flip_buffer.has_errors
 
     def _has_room_again(self) -> bool:
         most = 0 if self._discards_when_full else self._driver.flip_limit // 2

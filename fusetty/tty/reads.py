@@ -69,6 +69,12 @@ class Reads:
         call.on_interrupt = self._interrupt
         self.waiting.append((call, size))
 
+    def wanted(self) -> int:
+        """How many more bytes the oldest call has room for."""
+        if not self.waiting:
+            return 0
+        return min(self.waiting[0][1], (self._rule or self.rule).maximum) - len(self._got)
+
     def serve(self) -> None:
         waiting = self.waiting
         while waiting:

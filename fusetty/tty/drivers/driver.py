@@ -28,6 +28,7 @@ class Driver:
     on_carrier_lost: Callable[[], object] = staticmethod(nothing)
     flip_limit = 64 * 1024  # input that may wait in the flip buffer
     long_reads = False  # one read may go on into that buffer
+    device_waits = False  # it keeps what a full terminal cannot take, and loses none
     has_wire = False
     sends_breaks = True  # or at least takes the calls
     obeys_tcflow = True  # USB drivers have no way to stop output

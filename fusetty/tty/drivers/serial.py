@@ -32,6 +32,7 @@ class SerialDriver(Driver):
         self.uart, self._dialect, self._initial_rs485 = uart, dialect, rs485 or Rs485()
         self._transmitter = uart.transmitter
         self.long_reads, self.flip_limit = not uart.paced, adapter.flip_limit
+        self.device_waits = bool(uart.chip.rx_limit) and not uart.chip.has_wire
         self.obeys_tcflow, self.sends_breaks = adapter.obeys_tcflow, adapter.sends_breaks
         self.close_discards_stopped = adapter.close_discards_stopped
         self._settings = dialect.serial_defaults

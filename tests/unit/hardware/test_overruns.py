@@ -144,6 +144,40 @@ def test_a_cdc_device_keeps_what_the_driver_does_not_take_through_a_flush():
     assert bench.received() == STREAM[6144:]
 
 
+def cdc_pair_whose_reader_copes():
+    rig = Rig('adapter = "cdc-acm"')
+    writer, reader = rig.pair()
+    writer.begin_write(STREAM[: 8 * 6144])
+    assert [len(reader.read(65536)) for _ in range(8)] == [6144] * 8
+    return rig, writer, reader
+
+
+def test_after_eight_short_reads_a_cdc_device_fills_the_whole_read():
+    _, writer, reader = cdc_pair_whose_reader_copes()
+    write = writer.begin_write(STREAM)
+    assert not write.done
+    assert reader.read(50_000) + reader.read(50_000) == STREAM and write.done
+    read = reader.begin_read(65536)
+    writer.write(STREAM)
+    assert read.result() == STREAM
+
+
+def test_after_a_long_read_a_cdc_driver_holds_its_limit_and_at_most_a_packet_more():
+    _, writer, reader = cdc_pair_whose_reader_copes()
+    writer.begin_write(STREAM)
+    assert reader.read(20_000) == STREAM[:20_000]
+    reader.ioctl(abi.TCFLSH, abi.TCIFLUSH)
+    assert reader.drain() in (STREAM[20_000 + 6144 :], STREAM[20_000 + 6144 + 64 :])
+
+
+def test_the_next_program_on_a_cdc_port_gets_short_reads_again():
+    rig, writer, reader = cdc_pair_whose_reader_copes()
+    reader.close()
+    read = rig.open("tty01").begin_read(65536)
+    writer.begin_write(STREAM)
+    assert len(read.result()) <= 6144 + 64
+
+
 # Our own lateness
 
 
