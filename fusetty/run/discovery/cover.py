@@ -120,6 +120,7 @@ class Cover:
             while directory:
                 os.rmdir(directory, dir_fd=self.fd)
                 del self._shown[directory]
+                self._claimed = {n for n in self._claimed if not n.startswith(f"{directory}/")}
                 directory = directory.rpartition("/")[0]
 
     def _refresh(self, directory: str) -> None:

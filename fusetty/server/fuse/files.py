@@ -88,6 +88,10 @@ class Files(dict[int, File]):
         file.handle.close()
         return file
 
+    def inodes(self) -> set[int]:
+        """Those that are open."""
+        return {file.fionread.inode for file in self.values()}
+
     def shows(self, fionread: Fionread) -> bool:
         """Whether anyone could ask for the count."""
         return fionread in self._shown_by

@@ -52,6 +52,11 @@ class Fionread:
         self.size = max(self.size, size - size % EPOCH + self.count)
         self.stale = True
 
+    def drop_pages(self) -> None:
+        """Nobody will open the inode again, so our stores need no room in the page cache."""
+        if self._stores:
+            self._invalidate()
+
     def _invalidate(self) -> None:
         """Make the kernel forget its pages, and that it knows the attributes."""
         # Low pages are left alone: a client's mmap could have one locked while it waits for us.

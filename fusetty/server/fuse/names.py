@@ -33,7 +33,9 @@ class Names:
         self._attributes, self._callers = Attributes(channel, files, clock), callers
         self.rewinder = Rewinder(directory, clock, files.refresh)
         self.announcer = Announcer(directory, root, clock)
-        self.inodes = Inodes(root, lambda inode: Fionread(channel, inode, self.rewinder.start))
+        self.inodes = Inodes(
+            root, lambda inode: Fionread(channel, inode, self.rewinder.start), files.inodes
+        )
         self.lookups = Lookups(channel, self.inodes, self._attributes, callers)
         self.handlers = {
             p.LOOKUP: self._lookup,
