@@ -105,7 +105,7 @@ class Server:
     async def run(
         self, next_signal: Callable[[], Awaitable[object]], on_ready: Callable[[], object]
     ) -> None:
-        tree = Tree(self._tap, self._loop.catch_up)
+        tree = Tree(self._tap.names.inodes)
         pyfuse3.init(tree, f"/dev/fd/{self._tap.relay.inner.fileno()}", set())
         screens = [console.screen for console in self._filesystem.consoles.values()]
         async with trio.open_nursery() as nursery:
@@ -145,7 +145,7 @@ class Server:
         while True:
             await trio.lowlevel.wait_readable(self._tap.relay.socket)
             self._tap.relay.pass_reply_back()
-            self._loop.settle()  # a control write has taken effect by the time it returns
+            self._loop.settle()
             self._ready.set()
 
     async def _whenever_readable(self, fd: int, action: Callable[[], object]) -> None:

@@ -1,5 +1,5 @@
-"""The only place that knows FUSE.
+"""The only package that speaks FUSE. docs/fuse.md explains its tricks.
 
-/dev/fuse --> tap --> streams: open, read, write, ioctl, poll, release, interrupt
-               '----> relay --> pyfuse3: names, directories and control files
+/dev/fuse --> tap --> lookups and attributes; every call on a stream or a control file
+               '----> relay --> pyfuse3 (tree.py): the handshake, listings, links and statfs
 """

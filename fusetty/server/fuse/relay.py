@@ -3,28 +3,9 @@
 import mmap
 import socket
 from collections import deque
-from functools import partial
 
-from fusetty.server.devices.nodes import Release
 from fusetty.server.fuse import protocol
 from fusetty.server.fuse.channel import Channel
-
-
-class _HeldReply:
-    def __init__(self, channel: Channel) -> None:
-        self._channel = channel
-        self.message, self._code = b"", 0
-        self.holders: set[object] = set()
-
-    def release(self, holder: object = None, code: int = 0) -> None:
-        self._code = self._code or code
-        self.holders.discard(holder)
-        if self.message and not self.holders:
-            if self._code:
-                _, _, unique = protocol.OUT.unpack_from(self.message)
-                self.message = protocol.OUT.pack(protocol.OUT.size, -self._code, unique)
-            self._channel.outbox.append(self.message)
-            self.message = b""
 
 
 class Relay:
@@ -35,12 +16,6 @@ class Relay:
         self.socket, self.inner = socket.socketpair(type=socket.SOCK_SEQPACKET)
         self.socket.setblocking(False)
         self.queue: deque[bytes] = deque()  # the first is with pyfuse3
-        self._reply = _HeldReply(channel)
-
-    def hold_reply(self) -> Release:
-        """Keep back the reply that pyfuse3 is making, until the result has been called."""
-        self._reply.holders.add(holder := object())
-        return partial(self._reply.release, holder)
 
     def submit(self, request: bytes) -> None:
         if protocol.HEADER.unpack_from(request)[0] == protocol.INIT:
@@ -58,9 +33,7 @@ class Relay:
             protocol.limit_init_reply(reply, mmap.PAGESIZE)
         elif opcode == protocol.READDIRPLUS:
             protocol.list_names_only(reply)
-        held, self._reply = self._reply, _HeldReply(self._channel)
-        held.message = bytes(reply)
-        held.release()
+        self._channel.outbox.append(bytes(reply))
         self.queue.popleft()
         if self.queue:
             self.socket.send(self.queue[0])

@@ -1,4 +1,4 @@
-"""Answers the requests that pyfuse3 cannot, straight on the FUSE descriptor."""
+"""Answers requests straight on the FUSE descriptor, and leaves a few rare ones to pyfuse3."""
 
 import errno
 import logging
@@ -27,6 +27,7 @@ from fusetty.server.fuse.channel import (
     ignore_if_gone,
 )
 from fusetty.server.fuse.closes import Closes
+from fusetty.server.fuse.controls import Controls
 from fusetty.server.fuse.drains import Drains, SerialWriteCall, is_serial
 from fusetty.server.fuse.files import File, Files
 from fusetty.server.fuse.fionread import Fionread
@@ -63,12 +64,14 @@ class Tap:
         self.names = names = Names(channel, self._files, callers, directory, root, clock)
         self._rewinder, self._inodes = names.rewinder, names.inodes
         self._opens = Opens(self._files, names.lookups, callers)
-        # Each returns False to leave the request to pyfuse3.
+        self._controls = Controls(channel, root, names.announcer)
         self._last_written = self._last_writer = 0
         self.is_streaming = False  # the last two writes were to one file
+        # Each returns False to leave the request to pyfuse3.
         self._handlers: dict[int, Callable[[int, int, int], bool]] = {
             p.POLL: self._poll,
             p.IOCTL: self._ioctl,
+            p.READ: self._read_control,
             p.WRITE: self._write_control,
             p.OPEN: self._open,
             p.RELEASE: self._release,
@@ -170,27 +173,36 @@ class Tap:
         self._files.refresh(fionread)
 
     def _open(self, unique: int, inode: int, pid: int) -> bool:
-        if not (stream := self._inodes.stream(inode)):
-            return False
-        _, _, _, uid, gid, _ = HEADER.unpack_from(self.buffer)
         (flags,) = p.U32.unpack_from(self.buffer, HEADER_SIZE)
+        if not (stream := self._inodes.stream(inode)):
+            self._controls.open(unique, self._inodes.nodes.get(inode), flags)
+            return True
+        _, _, _, uid, gid, _ = HEADER.unpack_from(self.buffer)
         call = OpenCall(self.channel, unique, pid, flags)
         return self._start(call, partial(self._opens.open, call, *stream, Opening(flags, uid, gid)))
 
     def _release(self, unique: int, inode: int, pid: int) -> bool:
         (number,) = p.U64.unpack_from(self.buffer, HEADER_SIZE)
-        if number not in self._files:
-            return False
-        file = self._files.remove(number)
-        self._drains.closed(file)
-        if seconds := file.handle.close_time():
-            self._closes.note(file.opener, seconds)
+        if number in self._files:
+            file = self._files.remove(number)
+            self._drains.closed(file)
+            if seconds := file.handle.close_time():
+                self._closes.note(file.opener, seconds)
+        else:
+            self._controls.close(number)
         self.channel.reply(unique)
         return True
 
+    def _read_control(self, unique: int, inode: int, pid: int) -> bool:
+        *_, number, offset, size, _, _ = _unpack(self.buffer)
+        self._controls.read(unique, number, offset, size)
+        return True
+
     def _write_control(self, unique: int, inode: int, pid: int) -> bool:
-        request = self.buffer[: p.U32.unpack_from(self.buffer)[0]].tobytes()
-        self._closes.after(unique, pid, partial(self.relay.submit, request))
+        *_, number, _, size, _, _ = _unpack(self.buffer)
+        data = self.buffer[_DATA_AT:][:size].tobytes()
+        self.is_streaming = False  # the write must have had its whole effect when it returns
+        self._closes.after(unique, pid, partial(self._controls.write, unique, number, data))
         return True
 
     def _poll(self, unique: int, inode: int, pid: int) -> bool:

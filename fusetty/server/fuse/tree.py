@@ -1,4 +1,4 @@
-"""Directories, links and control files, served by pyfuse3."""
+"""Directories and links, served by pyfuse3."""
 
 import errno
 import functools
@@ -7,21 +7,16 @@ import logging
 import os
 import stat
 from collections.abc import Awaitable, Callable, Coroutine
-from dataclasses import dataclass
 from typing import Any, NoReturn, ParamSpec, TypeVar
 
 import pyfuse3
 from pyfuse3 import EntryAttributes, FileHandleT, FUSEError, InodeT, RequestContext
 
-from fusetty.errors import Error
-from fusetty.model.text import decode
-from fusetty.server.devices.nodes import ControlFile, Directory, Link, Node, StreamNode
+from fusetty.server.devices.nodes import Directory, Link, Node, StreamNode
 from fusetty.server.fuse.attributes import MOUNTED_AT
-from fusetty.server.fuse.tap import Tap
+from fusetty.server.fuse.inodes import Inodes
 
 log = logging.getLogger(__name__)
-
-WRITE_LIMIT = 64 * 1024
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -37,26 +32,17 @@ def guarded(method: Callable[P, Awaitable[R]]) -> Callable[P, Coroutine[Any, Any
         except FUSEError:
             raise
         except Exception:
-            log.exception("bug while serving a control file or directory; its caller gets EIO")
+            log.exception("bug while serving a directory; its caller gets EIO")
             raise FUSEError(errno.EIO) from None
 
     return call
 
 
-@dataclass
-class _OpenFile:
-    node: ControlFile
-    text: bytes = b""
-    has_written: bool = False
-
-
 class Tree(pyfuse3.Operations):
-    def __init__(self, tap: Tap, catch_up: Callable[[], object]) -> None:
+    def __init__(self, inodes: Inodes) -> None:
         super().__init__()
-        self._inodes, self._announcer = tap.names.inodes, tap.names.announcer
-        self._relay, self._catch_up = tap.relay, catch_up
+        self._inodes = inodes
         self._numbers = itertools.count(1)
-        self._files: dict[int, _OpenFile] = {}
         self._listings: dict[int, list[tuple[str, Node]]] = {}
 
     def _node(self, inode: int) -> Node:
@@ -114,51 +100,6 @@ class Tree(pyfuse3.Operations):
     async def releasedir(self, fh: FileHandleT) -> None:
         self._listings.pop(fh, None)
 
-    @guarded
-    async def open(self, inode: InodeT, flags: int, ctx: RequestContext) -> pyfuse3.FileInfo:
-        node, access = self._node(inode), flags & os.O_ACCMODE
-        if not isinstance(node, ControlFile):
-            raise FUSEError(errno.EISDIR)
-        if (access != os.O_WRONLY and not node.read) or (access != os.O_RDONLY and not node.write):
-            raise FUSEError(errno.EACCES)
-        number = FileHandleT(next(self._numbers))
-        self._files[number] = _OpenFile(node)
-        return pyfuse3.FileInfo(fh=number, direct_io=True, keep_cache=False)
-
-    @guarded
-    async def read(self, fh: FileHandleT, off: int, size: int) -> bytes:
-        file = self._files[fh]
-        if file.node.read and not (off and file.text):
-            self._catch_up()
-            file.text = file.node.read().encode()
-        return file.text[off : off + size]
-
-    @guarded
-    async def write(self, fh: FileHandleT, off: int, buf: bytes) -> int:
-        file = self._files[fh]
-        try:
-            if len(buf) > WRITE_LIMIT:
-                raise Error(f"a control write is at most {WRITE_LIMIT} bytes")
-            text = decode(buf)
-            if text.strip() and file.node.write:
-                self._catch_up()
-                file.node.write(text)
-                self._announcer.announce(self._relay.hold_reply)
-                if file.node.after_write:
-                    file.node.after_write(self._relay.hold_reply())
-            elif not file.has_written:  # else it is the line end of what came before
-                raise Error("the value is empty; write one")
-        except Error as error:
-            log.warning("%s: %s", self._path_of(file.node), error)
-            raise FUSEError(errno.EINVAL) from None
-        except OSError as error:
-            raise FUSEError(error.errno or errno.EIO) from None
-        file.has_written = True
-        return len(buf)
-
-    async def release(self, fh: FileHandleT) -> None:
-        self._files.pop(fh, None)
-
     async def statfs(self, ctx: RequestContext) -> pyfuse3.StatvfsData:
         data = pyfuse3.StatvfsData()
         data.f_bsize, data.f_frsize, data.f_namemax = 4096, 4096, 255
@@ -171,12 +112,3 @@ class Tree(pyfuse3.Operations):
         raise FUSEError(errno.EPERM)
 
     mknod = mkdir = unlink = rmdir = symlink = rename = link = _refuse
-
-    def _path_of(self, wanted: Node) -> str:
-        ctl = self._children(self._children(pyfuse3.ROOT_INODE)["ctl"].inode)
-        for name, node in ctl.items():
-            inside = node.children if isinstance(node, Directory) else {"": node}
-            for file, found in inside.items():
-                if found is wanted:
-                    return f"ctl/{name}/{file}".rstrip("/")
-        return "sysfs, or a removed port"
