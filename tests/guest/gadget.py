@@ -95,7 +95,8 @@ class Gadget:
 
 def _descriptors():
     def at_speed(packet):
-        endpoints = ((0x81, 2, packet, 0), (0x02, 2, packet, 0), (0x83, 3, 16, 4))
+        # ftdi_sio takes the size of its packets from the last endpoint.
+        endpoints = ((0x81, 2, packet, 0), (0x02, 2, packet, 0), (0x83, 3, 64, 4))
         interface = bytes((9, 4, 0, 0, len(endpoints), 0xFF, 0, 0, 0))
         return interface + b"".join(struct.pack("<4BHB", 7, 5, *each) for each in endpoints)
 
