@@ -58,9 +58,7 @@ class FarEnd(Worker):
         self._keeps_damaged = as_flag(keep_damaged, "keep_damaged")
         self._own_strictness = None if strict is None else as_flag(strict, "strict")
         self._outbox = Outbox(lambda items: self._surprises.settle(items))
-        self._surprises: Surprises = Surprises(
-            self._queue, self.call_later, self._outbox.on_arrival
-        )
+        self._surprises: Surprises = Surprises(self._queue, self.call_later, self._outbox)
         self._after_block: Callable[[BaseException | None], object] = lambda raised: None
         self._periodic_sends: list[Periodic] = []
         self._timers: list[tuple[float, int, Callable[[], object]]] = []

@@ -6,11 +6,15 @@ from collections import deque
 from collections.abc import Callable
 
 from fusetty.far_ends.connection import Connection
-from fusetty.far_ends.replies import CHUNK, Choice, Item
+from fusetty.far_ends.replies import CHUNK, Choice, Item, Late
 
 __tracebackhide__ = True
 
 _FIRST_MARK = 2**31  # lower ids are for the far ends' own use
+
+
+class _Gathering(threading.local):
+    items: list[Item] | None = None
 
 
 class Outbox:
@@ -22,16 +26,27 @@ class Outbox:
         self._marks = itertools.count(_FIRST_MARK)
         self._on_marks: dict[int, Callable[[], object]] = {}
         self._held_until: int | None = None  # the mark of a function among the items
-        self._step_thread: int | None = None  # while that function runs
-        self._from_step: list[Item] = []
+        self._gathering = _Gathering()
 
     def add(self, items: list[Item]) -> None:
         """Queue them last. What a step adds takes the place of that step instead."""
-        (self._from_step if self.is_in_step() else self.items).extend(self._settle(items))
+        gathered = self._gathering.items
+        (self.items if gathered is None else gathered).extend(self._settle(items))
+
+    def gather(self, function: Callable[[], object]) -> list[Item]:
+        """Call a function, and return what it adds and then the list that it returns, if any."""
+        outer, gathered = self._gathering.items, list[Item]()
+        self._gathering.items = gathered
+        try:
+            if isinstance(items := function(), list):
+                self.add(items)
+        finally:
+            self._gathering.items = outer
+        return gathered
 
     def is_in_step(self) -> bool:
         """Whether the caller is a function among the items."""
-        return self._step_thread == threading.get_ident()
+        return self._gathering.items is not None
 
     def has_more(self) -> bool:
         """Whether something could be written now."""
@@ -50,7 +65,7 @@ class Outbox:
             elif callable(item):
                 self._held_until = self._mark_for(item)
                 item = {"mark": self._held_until}
-            assert not isinstance(item, Choice)
+            assert not isinstance(item, Choice | Late)
             connection.queue(item)
 
     def reach(self, mark: int) -> None:
@@ -58,14 +73,15 @@ class Outbox:
         function = self._on_marks.pop(mark, None)
         if function and mark == self._held_until:
             self._held_until = None
-            self._run_step(function)
+            self.items.extendleft(reversed(self.gather(function)))
         elif function:
             function()
 
     def discard(self) -> None:
         """Forget the items. Whoever waits for their arrival is still called."""
         self.items.clear()
-        self._from_step.clear()
+        if self._gathering.items:
+            self._gathering.items.clear()
         if self._held_until is not None:
             del self._on_marks[self._held_until]
         self._held_until = None
@@ -75,15 +91,6 @@ class Outbox:
         """A new connection will not report those of the last."""
         self._on_marks.clear()
         self._held_until = None
-
-    def _run_step(self, function: Callable[[], object]) -> None:
-        self._step_thread, self._from_step = threading.get_ident(), []
-        try:
-            if isinstance(items := function(), list):
-                self.add(items)
-        finally:
-            self._step_thread = None
-        self.items.extendleft(reversed(self._from_step))
 
     def _mark_for(self, function: Callable[[], object]) -> int:
         mark = next(self._marks)

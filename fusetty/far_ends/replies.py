@@ -32,9 +32,15 @@ class Choice(NamedTuple):
         return list(self.expand(self.forms[form]))
 
 
+class Late(NamedTuple):
+    """The function of a Delayed. What it queues by itself must come behind the pause as well."""
+
+    items: Callable[[], list["Item"]]
+
+
 # What a far end queues. A function is called once all before it has arrived, and holds back all
 # after it. If it returns a list of these, they go next.
-Item = Command | bytes | Choice | Callable[[], object]
+Item = Command | bytes | Choice | Late | Callable[[], object]
 
 
 @dataclass(frozen=True)
@@ -131,7 +137,8 @@ def items_of(reply: Any, what: str, *arguments: object) -> list[Item]:
     """What to queue for a reply. A function in it is called now, with these arguments."""
     if isinstance(reply, Delayed):
         pause = [{"pause": float(reply.seconds)}] if reply.seconds else []
-        return [*pause, *items_of(reply.reply, what, *arguments)]
+        rest = partial(items_of, reply.reply, what, *arguments)
+        return [*pause, Late(rest)] if callable(reply.reply) else [*pause, *rest()]
     if isinstance(reply, Steps):
         return reply._items
     if isinstance(reply, Lazy):

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from fusetty.far_ends.replies import Choice, Item, Reply, data_in, describe_reply, items_of
+from fusetty.far_ends.outbox import Outbox
+from fusetty.far_ends.replies import Choice, Item, Late, Reply, data_in, describe_reply, items_of
 from fusetty.model.disturbances.conversation import ordinal
 from fusetty.model.text import show_bytes
 
@@ -53,9 +54,9 @@ class Surprises:
         self,
         queue: Callable[..., None],
         call_later: Callable[[float, Callable[[], object]], None],
-        on_arrival: Callable[[Callable[[], object]], None],
+        outbox: Outbox,
     ) -> None:
-        self._queue, self._call_later, self._on_arrival = queue, call_later, on_arrival
+        self._queue, self._call_later, self._outbox = queue, call_later, outbox
         self.unsolicited: list[Reply] = []
         self.reboot: Callable[[], list[Item]] | None = None  # it returns what the device then says
         self.turns: list[Turn] = []
@@ -89,11 +90,13 @@ class Surprises:
         return found
 
     def settle(self, items: list[Item]) -> list[Item]:
-        """These items, with one of its forms in place of each OneOf."""
+        """These items, with one of its forms in place of each OneOf, and each Late worked out."""
         settled: list[Item] = []
         for item in items:
             if isinstance(item, Choice):
                 settled += self.settle(item.items(self._choose(item)))
+            elif isinstance(item, Late):
+                settled += self._outbox.gather(item.items)
             else:
                 settled.append(item)
         return settled
@@ -144,7 +147,7 @@ class Surprises:
             self._send_unasked(surprise)
         for surprise in self._wanted_at("unsolicited", at, "between"):
             send = partial(self._send_unasked, surprise)
-            self._on_arrival(partial(self._call_later, _BETWEEN, send))
+            self._outbox.on_arrival(partial(self._call_later, _BETWEEN, send))
         for surprise in self._wanted_at("reboot", at, "behind"):
             self._queue(partial(self._restart, surprise))
 

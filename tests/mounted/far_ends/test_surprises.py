@@ -149,3 +149,17 @@ def test_what_a_step_asks_of_its_far_end_happens_in_the_steps_place(serial_port)
         assert line.read(1) == b"C"
         assert not line.cd
         assert line.read(4) == b"DATA"
+
+
+@pytest.mark.parametrize("wrap", [lambda reply: reply, lambda reply: OneOf(reply, None), Steps])
+def test_what_a_delayed_function_asks_of_its_far_end_is_delayed_too(serial_port, wrap):
+    def answer(*match):
+        device.set_line("dcd", False)
+        device.send(b"A")
+        return b"B"
+
+    device = Responder(serial_port, {b"?": wrap(Delayed(0.05, answer))})
+    with serial_port.trace() as trace:
+        talk(serial_port, device, [(b"?", b"AB")])
+        first = {event["event"]: event["time"] for event in reversed(trace.read())}
+    assert first["tx"] + 0.05 <= first["dcd"] <= first["rx"]
