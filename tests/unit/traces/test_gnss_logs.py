@@ -80,3 +80,14 @@ def test_any_bytes_may_be_in_a_packet(play):
     packets = [pvt(n, rest=chance.randbytes(60) + chance.choice(odd)) for n in range(2000)]
     played = play(b"\x00cut" + b"".join(packets))
     assert played == [(0, b"\x00cut"), *enumerate(packets)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "offset"),
+    [((1, 0x40), None), ((1, 0xEE), None), ((0x28, 2), 8), ((0x29, 0x3B), 4), ((2, 0x10), 0)],
+    ids=["NAV-EKFSTATUS", "unknown", "HNR-INS", "NAV2-SVIN", "RXM-RAW"],
+)
+def test_a_ublox_packets_time_is_where_its_kind_has_it(play, kind, offset):
+    payload = bytes(offset or 0) + struct.pack("<I", 100_500) + bytes(24)
+    times = [time for time, _ in play(pvt(100) + ubx(kind, payload) + pvt(101))]
+    assert times == [0, 0 if offset is None else 0.5, 1]
