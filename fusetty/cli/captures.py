@@ -15,12 +15,14 @@ def add_hints(parser: Parser) -> None:
     add(
         "--rx", metavar="NAME", help="the log's marker, or the Saleae analyzer, of what is received"
     )
-    add("--only", metavar="PATTERN", help="the lines of a log to use; for strace, a descriptor")
+    add("--only", metavar="PATTERN", help="the lines of a log to use, or a descriptor or device")
     add(
         "--data",
         metavar="SPELLING",
-        help="how a log spells its bytes: hex, decimal, text or text+lf",
+        help="how a log spells its bytes: hex, decimal, base64, text or text+lf",
     )
+    add("--pattern", metavar="REGEX", help="a log's lines, with groups direction, data and time")
+    add("--allow-skipped", action="store_true", help="go on though lines like data were skipped")
     add("--raw", action="store_true", help="take the file's bytes as they are")
 
 

@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 
 from fusetty.errors import Error
 from fusetty.model.text import printable, unknown
@@ -35,6 +36,7 @@ def main(arguments: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # the locale may be ASCII
+    warnings.filterwarnings("ignore", ".* has requests but no replies$")  # the summary says so
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or [""]
     if name in ("", "-h", "--help", "help"):
         print(_usage(), file=sys.stdout if name else sys.stderr)

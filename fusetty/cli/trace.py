@@ -41,7 +41,9 @@ def main(arguments: list[str]) -> None:
     with contextlib.ExitStack() as stack:
         if given.load:
             header, events = load(given.load, **hints)
-            tell_summary(given.load, header.summary)
+            if given.save or given.vcd:  # the new file would not say what is missing
+                header.require_whole()
+            tell_summary(given.load, header.report())
         else:
             port = find_port(given.port)
             header, events = (

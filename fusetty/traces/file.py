@@ -17,8 +17,14 @@ from fusetty.model import abi
 from fusetty.model.config.options import PathLike
 from fusetty.model.framing import Framing
 from fusetty.model.text import quote
-from fusetty.traces.captures import debug_log, nmea, saleae, strace, umockdev
-from fusetty.traces.captures.log_events import LogEvents
+from fusetty.traces.captures import (
+    debug_log,
+    nmea,
+    saleae,
+    strace,
+    umockdev,
+)
+from fusetty.traces.captures.log_events import LogEvents, clean
 from fusetty.traces.event import LATEST_TIME
 from fusetty.traces.event import Event as Event
 from fusetty.traces.lines import Lines
@@ -26,10 +32,13 @@ from fusetty.traces.lines import Lines
 VERSION = 1
 _UNKNOWN = (
     "it is not a recording that fusetty reads; give a trace from 'fusetty trace --save', "
-    "a Saleae Async Serial CSV, an NMEA log or a umockdev script, or a log with lines such as "
-    "'TX: 01 0a'. --raw plays any file as it is"
+    "a Saleae Async Serial CSV, an NMEA log or a umockdev script, a capture of USB, or a "
+    "log with lines such as 'TX: 01 0a'. --raw plays any file as it is"
 )
-_USERS = {"rx": "a Saleae CSV or a debug log", "only": "a log of a program", "data": "a debug log"}
+_USERS = dict.fromkeys(("only", "allow_skipped"), "a log of a program")
+_USERS |= {"rx": "a Saleae CSV or a debug log", "data": "a debug log", "pattern": "a debug log"}
+_FLAGS = ("raw", "allow_skipped")
+_BINARY = re.compile("[\0-\x06\udc80-\udcff]")
 _BLOCK = 1 << 15  # bytes
 
 
@@ -38,6 +47,18 @@ class Header(NamedTuple):
     lines: dict[str, int]  # the levels when the trace began
     capture: bool = False  # another tool made it, and knew nothing of the port's life
     summary: str | None = None  # for a program's log, how many of its lines were used
+    remedy: str | None = None  # if some of that log's data may be missing, what the user can do
+    path: str = ""
+    lacks_replies: bool = False
+
+    def report(self) -> str | None:
+        """The summary, with the remedy for what may be missing."""
+        return f"{self.summary}; {self.remedy}" if self.remedy else self.summary
+
+    def require_whole(self) -> None:
+        """Raise Error if lines that look like data were skipped, unless the user allows that."""
+        if self.remedy:
+            raise Error(f"{self.path}: {self.report()}")
 
     def line(self) -> str:
         return json.dumps({"fusetty_trace": VERSION, "port": self.port, "lines": self.lines}) + "\n"
@@ -53,12 +74,16 @@ class Hints(NamedTuple):
     only: str | None = None
     data: str | None = None
     raw: bool = False
+    pattern: str | None = None
+    allow_skipped: bool = False
 
     def refuse_all_but(self, kind: str, *names: str) -> None:
         """An option that this kind of file has no use for is a mistake."""
         for name, value in self._asdict().items():
             if value not in (None, False) and name not in names:
-                raise Error(f"it is {kind}, not {_USERS[name]}; leave out --{name}")
+                raise Error(
+                    f"it is {kind}, not {_USERS[name]}; leave out --{name.replace('_', '-')}"
+                )
 
 
 def load(path: PathLike, **hints: Any) -> tuple[Header, Iterator[Event]]:
@@ -67,13 +92,15 @@ def load(path: PathLike, **hints: Any) -> tuple[Header, Iterator[Event]]:
     A trace with no header is taken to be a plain copy of ctl/NAME/trace.
     """
     for name, value in hints.items():
-        if not (isinstance(value, bool) if name == "raw" else isinstance(value, str | None)):
-            raise Error(f"{name} is {quote(value)}; use {'True' if name == 'raw' else 'a string'}")
+        if not (isinstance(value, bool) if name in _FLAGS else isinstance(value, str | None)):
+            raise Error(f"{name} is {quote(value)}; use {'True' if name in _FLAGS else 'a string'}")
     records = _records(path, Hints(**hints))
     start = list(itertools.islice(records, 2))  # so that a file that is refused is refused here
     if not start:
         raise Error(f"{path} is empty; save a trace with 'fusetty trace PORT --save FILE'")
     header = start[0] if isinstance(start[0], Header) else Header("port", {})
+    if header.remedy:
+        header = header._replace(path=str(path))
     return header, (r for r in itertools.chain(start, records) if isinstance(r, dict))
 
 
@@ -105,6 +132,8 @@ def _read_raw(file: io.BufferedReader, hints: Hints) -> Iterator[Header | Event]
 
 
 def _read(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
+    if hints.pattern is not None:
+        return _read_debug_log(lines, hints)
     if not lines.head:
         raise Error(_UNKNOWN)
     if saleae.recognises(lines.head):
@@ -119,19 +148,38 @@ def _read(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
     if nmea.recognises(lines.head) or nmea.recognises_packets(lines.start):
         hints.refuse_all_but("a GNSS receiver's log")
         return itertools.chain([_CAPTURE], nmea.events(lines))
-    log = _read_log(lines, hints)
-    return itertools.chain([_CAPTURE._replace(summary=log.summary)], log)
+    return _read_log(lines, hints)
 
 
-def _read_log(lines: Lines, hints: Hints) -> LogEvents:
-    is_strace = any(map(strace.recognises, lines.head))
-    for line in lines.preview() if "\0" not in "".join(lines.head) else ():
+def _read_log(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
+    head, text = list(map(clean, lines.head)), map(clean, lines)
+    if 2 * sum(len(_BINARY.findall(line)) > 1 + len(line) / 20 for line in head) > len(head):
+        raise Error(_UNKNOWN)
+    is_strace = any(map(strace.recognises, head))
+    start = list(map(clean, lines.preview()))
+    for line in start:
         if is_strace or strace.recognises(line):
-            hints.refuse_all_but("strace's output", "only")
-            return strace.read(lines, hints.only)
+            hints.refuse_all_but("strace's output", "only", "allow_skipped")
+            return _with_header(strace.read(text, hints.only), hints)
         if debug_log.recognises(line):
-            return debug_log.read(lines, hints.rx, hints.only, hints.data)
-    raise Error(_UNKNOWN)
+            return _read_debug_log(lines, hints)
+    pattern = debug_log.suggestion_for(start[:1000])
+    raise Error(f"{_UNKNOWN}. If it is a log, describe its lines, as with {pattern}")
+
+
+def _read_debug_log(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
+    options = hints.rx, hints.only, hints.data, hints.pattern
+    log, pattern = debug_log.read(map(clean, lines), *options)
+    return _with_header(log, hints, pattern)
+
+
+def _with_header(log: LogEvents, hints: Hints, pattern: str = "") -> Iterable[Header | Event]:
+    header = _CAPTURE._replace(summary=log.summary(), lacks_replies=log.lacks_replies)
+    if log.doubt and not hints.allow_skipped:
+        remedy = "give --allow-skipped (allow_skipped=True in Python) to use only what was read"
+        remedy += f". Or describe the lines of data, as with {pattern}" * bool(pattern)
+        header = header._replace(remedy=remedy)
+    return itertools.chain([header], log)
 
 
 def _record(line: str) -> Header | Event:

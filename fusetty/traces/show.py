@@ -11,6 +11,7 @@ _SENTENCES = {
     "late": "fusetty itself was {seconds} late; that delay is not the device's",
     "underrun": "the writer let the line run dry for {seconds}; that gap is not the device's",
     "format": "the far end's is now {value}",
+    "request": "the program sent something that the log does not show",
     "gap": "{lost} events are missing here",
 }
 

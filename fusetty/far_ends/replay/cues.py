@@ -13,6 +13,7 @@ from fusetty.traces.spool import Spool
 # A time in seconds, a kind, and a value:
 #   "open"     wait for the program to open the port; the value is whether it has done so before
 #   "tx"       wait for it to send; the value is a Sent
+#   "request"  wait for it to send anything, and then fall silent
 #   "rx"       give it these bytes
 #   "command"  give the server this command
 #   "format"   the line has this format from here on
@@ -33,6 +34,7 @@ class Cues:
         self.first_format: str | None = None
         self.played = 0  # the cues up to the last one that gives the program something
         self.start = self.end = 0.0
+        self.has_unknown_requests = False
         self._step = self._pause = 0.0
         self._speed = speed
         cues = ((time / speed, kind, value) for time, kind, value in _cues(_sorted(events), name))
@@ -56,7 +58,8 @@ class Cues:
                 if (step := time - self.end) > 0:
                     self._step, self.end = step, time
                     self._pause = step if step * self._speed > _PAUSE else self._pause
-                if kind != "tx":
+                self.has_unknown_requests |= kind == "request"
+                if kind not in ("tx", "request"):
                     self.played = count
             yield cue
 
@@ -90,7 +93,7 @@ def _cues(events: Iterator[Event], name: str) -> Iterator[Cue]:
         elif kind in abi.INPUT_LINES:
             previous = time
             yield time, "command", {"line": kind, "level": bool(event["value"])}
-        elif (kind in ("tx", "rx") and data) or _is_line_error(event):
+        elif (kind in ("tx", "rx") and data) or kind == "request" or _is_line_error(event):
             if not has_opened:  # the recording began after the program had
                 has_opened, descriptors = True, 1
                 yield previous, "open", False
@@ -100,7 +103,7 @@ def _cues(events: Iterator[Event], name: str) -> Iterator[Cue]:
             if kind == "error":
                 yield time, "command", {"error": event["kind"], "byte": data[0] if data else 0}
             else:
-                yield time, kind, data if kind == "rx" else _sent(event, data)
+                yield time, kind, _sent(event, data) if kind == "tx" else data
 
 
 def _is_line_error(event: Event) -> bool:

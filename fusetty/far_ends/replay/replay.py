@@ -3,6 +3,8 @@
 import itertools
 import math
 import threading
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -26,6 +28,7 @@ _REOPEN_WAIT = 0.5  # seconds given to a program to close the port, where the re
 _RETURN_WAIT = 1.0  # and to open it again, where the recorded one did not close it
 _REST_WAIT = 0.25  # for the rest of a message that differs
 _REST = 0  # a drain's id
+_REQUEST_END = 0.005  # seconds of silence that end a request whose bytes are not known
 
 
 class Replay(Responder):
@@ -50,6 +53,8 @@ class Replay(Responder):
         only: str | None = None,
         data: str | None = None,
         raw: bool = False,
+        pattern: str | None = None,
+        allow_skipped: bool = False,
         keep_damaged: bool = False,
         strict: bool | None = None,
     ) -> None:
@@ -57,13 +62,24 @@ class Replay(Responder):
             raise Error(f"the speed is {quote(speed)}; use a factor from 0.001 to 1000000")
         if own_format and format is not None:
             raise Error("a format is given, and so is the recording's own; leave one out")
-        self._header, events = load(trace, rx=rx, only=only, data=data, raw=raw)
+        self._header, events = load(
+            trace,
+            rx=rx,
+            only=only,
+            data=data,
+            raw=raw,
+            pattern=pattern,
+            allow_skipped=allow_skipped,
+        )
+        self._header.require_whole()
         self.summary = self._header.summary
         self._cues = Cues(events, speed, str(trace))
         if own_format and not self._cues.first_format:
             raise Error(
                 f"{trace} does not say its line format; give --format, or format= in Python"
             )
+        if check and self._cues.has_unknown_requests:
+            raise Error(f"{trace} does not show what the program sent, so that cannot be checked")
         if loop and not self._cues.played:
             raise Error(f"{trace} gives the program nothing, so it cannot loop; use another")
         format = self._cues.first_format if own_format else format
@@ -71,6 +87,8 @@ class Replay(Responder):
         self._name, self._loops, self._follows_format = str(trace), loop, own_format
         checks = check or (self._is_strict() and any(expected(self._cues)))
         self._expected = Spool(expected(self._cues)) if checks else None
+        if self._header.lacks_replies and not allow_skipped:
+            warnings.warn(f"{trace} has requests but no replies", stacklevel=2)
         self._over, self._port_closed = threading.Event(), threading.Event()
 
     def wait(self, timeout: float | None = None) -> bool:
@@ -88,6 +106,7 @@ class Replay(Responder):
         self._check = self._new_check()
         self._heard = self._awaited = self._opens_awaited = 0
         self._last_data: Event = {}
+        self._silences: deque[tuple[int, float]] = deque()  # each with the bytes heard before it
         self._unlisted = bytearray()  # heard, and not yet in `requests`
         self._character = 0.0  # seconds that the program's last byte took
         self._origin = 0.0  # the simulation's time at the recording's zero
@@ -96,6 +115,8 @@ class Replay(Responder):
         self._can_go_on: Callable[[], object] = lambda: False  # until the server says hello
         self._over.clear()
         super()._open()
+        if self._cues.has_unknown_requests:
+            self._connection.at_once({"silence": _REQUEST_END})
         for name, level in self._header.lines.items():
             if name in abi.INPUT_LINES:
                 self._set_line_at_once(name, bool(level))
@@ -129,6 +150,8 @@ class Replay(Responder):
         elif event["event"] == "data":
             self._heard, self._last_data = self._heard + len(event["data"]) // 2, event
             self._unlisted += bytes.fromhex(event["data"])
+        elif event["event"] == "silence":
+            self._silences.append((self._heard, event["time"]))
         if self._check:
             self._judge(self._check, event)
         self._advance()
@@ -149,6 +172,8 @@ class Replay(Responder):
                     yield from self._await_open(time, again=value)
                 elif kind == "tx":
                     yield from self._await_bytes(time, value)
+                elif kind == "request":
+                    yield from self._await_request(time)
                 elif kind == "format" and self._follows_format:
                     self.set_format(value)
                 elif kind in ("rx", "command"):
@@ -194,6 +219,13 @@ class Replay(Responder):
             self._character = recorded_each = each
         heard_at = last["end"] - (surplus + 1) * each if surplus < size else -math.inf
         self._count_from(time + (len(data) - 1) * recorded_each if each else time, heard_at)
+
+    def _await_request(self, time: float) -> Waits:
+        yield lambda: self._silences
+        heard, now = self._silences.popleft()
+        self._list_request(heard - self._awaited)
+        self._awaited = heard
+        self._count_from(time, now)
 
     def _list_request(self, size: int) -> None:
         if size:

@@ -1,39 +1,90 @@
-"""What a log says that a program sent and received."""
+"""What a log says that a program sent and received, and what we are not sure of."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fusetty.errors import Error
+from fusetty.model import abi
 from fusetty.traces.event import LATEST_TIME, Event
 from fusetty.traces.spool import Spool
 
 _DECORATION = re.compile(r"\x1b\[[0-9;]*[mK]|[\r\n\u200b\ufeff]")
+_MOST_SHOWN = 5  # lines
+_WIDTH = 70  # characters of each
 
 
 class Entry(NamedTuple):
-    """One write or read."""
+    """One write or read, or with a modem line's name for its direction, that line's level."""
 
     time: float
-    direction: str
+    direction: str  # "tx", "rx", or "request" for a write whose bytes the log does not have
     data: bytes
-    lines: int  # of the log
+    lines: int = 1  # of the log
     is_coarse: bool = False  # its time is in whole seconds
 
 
-class LogEvents:
-    """Reads all the entries at once. `count_lines` is then asked how many lines the log had."""
+class Unread:
+    """The lines that look like the port's data, and were skipped."""
 
-    def __init__(self, entries: Iterable[Entry], count_lines: Callable[[], int]) -> None:
-        self._used = 0
-        self._events = Spool(self._events_of(entries))
-        if not self._used:
-            raise Error("it holds no lines of data")
-        skipped = count_lines() - self._used
-        self.summary = f"used {self._used} line{'s' * (self._used > 1)} and skipped {skipped}"
+    def __init__(self) -> None:
+        self.count = 0
+        self._first: dict[int, str] = {}  # by number
+
+    def add(self, number: int, line: str) -> None:
+        """Lines may come in any order."""
+        self.count += number not in self._first
+        line = line.strip()
+        self._first[number] = line if len(line) <= _WIDTH else f"...{line[3 - _WIDTH :]}"
+        self._first = dict(sorted(self._first.items())[:_MOST_SHOWN])
+
+    def __str__(self) -> str:
+        if not self.count:
+            return ""
+        shown = [f"line {number} ({line!r})" for number, line in self._first.items()]
+        shown += [f"{self.count - len(shown)} more"] * (self.count > len(shown))
+        verbs = "looks like data, and was" if self.count == 1 else "look like data, and were"
+        return f"{' and '.join(filter(None, (', '.join(shown[:-1]), shown[-1])))} {verbs} not read"
+
+
+class LogEvents:
+    """Reads all at once. `read` is given each line or packet that is not blank, with its number.
+
+    A reader sets `doubt` if some of the conversation may be missing, and a replay then refuses the
+    log. It sets `remark` if the log cannot say all that a replay should know.
+    """
+
+    def __init__(
+        self,
+        items: Iterable[Any],
+        read: Callable[[Iterator[tuple[int, Any]]], Iterable[Entry]],
+        unit: str = "line",
+    ) -> None:
+        self.doubt = self.remark = ""
+        self.skipped = self._used = 0
+        self._unit, self._directions = unit, set[str]()
+        self._events = Spool(self._events_of(read(self._numbered(items))))
+        self.skipped -= self._used
+        if not self._directions & {"tx", "rx"}:
+            raise Error(f"it holds no {unit}s of data")
+        self.lacks_replies = "rx" not in self._directions
 
     def __iter__(self) -> Iterator[Event]:
         return iter(self._events)
+
+    def summary(self) -> str:
+        """How much of the log was used, and what we are not sure of."""
+        counts = (
+            f"used {self._used} {self._unit}{'s' * (self._used > 1)} and skipped {self.skipped}"
+        )
+        silence = "it has requests but no replies" * (self.lacks_replies and not self.doubt)
+        return "; ".join(filter(None, (counts, self.doubt, silence, self.remark)))
+
+    def _numbered(self, items: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+        for number, item in enumerate(items, 1):
+            if item != "":
+                self.skipped += 1
+                yield number, item
 
     def _events_of(self, entries: Iterable[Entry]) -> Iterator[Event]:
         time, last = 0.0, None
@@ -43,9 +94,15 @@ class LogEvents:
                 step -= 1  # a quick answer may fall in the next second, and must not be made late
             time, last = min(time + max(0, step), LATEST_TIME), entry
             self._used += entry.lines
-            yield {"time": round(time, 6), "event": entry.direction, "data": entry.data.hex()}
+            self._directions.add(entry.direction)
+            event: Event = {"time": round(time, 6), "event": entry.direction}
+            if entry.direction in abi.INPUT_LINES:
+                event["value"] = entry.data[0]
+            elif entry.data:
+                event["data"] = entry.data.hex()
+            yield event
 
 
 def clean(line: str) -> str:
-    """Without its end, its colours, and what a web page has put in."""
-    return _DECORATION.sub("", line).replace("\xa0", " ").rstrip()
+    """Without its end, its colours, what a web page has put in, and the NULs of a rotated log."""
+    return _DECORATION.sub("", line).replace("\xa0", " ").lstrip("\0").rstrip()

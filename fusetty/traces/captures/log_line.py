@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from fusetty.traces.captures import spellings
+from fusetty.traces.captures import lookalikes, spellings
 from fusetty.traces.captures.spellings import Reading
 
 _LONGEST_HEAD = 400  # characters before a marker
@@ -31,7 +31,8 @@ _MARKERS = [
 _DOUBTFUL = len(_MARKERS) - 1  # a lone > also quotes a line in a bug report
 _WORD = re.compile(
     r"""\([^()]{0,80}\)|\[[^][]{0,80}\]|'[^']{0,80}'"""
-    r"""|(?!data|hex|raw)\w+ ?= ?\d+\b|[\w/.+-]+|[<>=-]+|\S"""
+    r"""|(?!data|hex|raw)(?:len\w*|size|count|\w+(?! ?= ?\d\d[ ,]+\w\w\b)) ?= ?\d+\b"""
+    r"""|[\w/.+-]+|[<>=-]+|\S"""
 )
 _FILLER = re.compile(
     r"(?i:bytes?|char(?:acter)?s?|data|raw|hex|frame|packet|message|msg|buf|buffer|serial|uart|port|device"
@@ -43,11 +44,14 @@ _RUNS_ON = re.compile(
     r"\s?(?:\\|<[A-Z]{2,3}>)|\w|\.(?!\.\.|$)"
 )  # so those numbers were part of a text
 _COUNT_AND_DATA = re.compile(r"([2-9]) 0\w\b")
+_NAME_AND_NUMBER = re.compile(r"[a-fA-F]{1,2} \d")  # as in "read request fc 4"
+_LABEL = re.compile(r"(?i)\b(?:recv|send|[rt]x): $")
 _TEXT_START = re.compile(r"[$!+*#]|[0-9A-Fa-f ]*(?:\\|<[A-Z]{2,3}>)")
 _OPENING_QUOTE = re.compile(r"""\sb?['"]""")
 MISTYPED = re.compile(r"(?:(?:0x)?(?=\w?\d|[A-F]{2})\w\w[ ,]+){2}(?:0x)?[0-9A-Fa-f]{2}\b")
 _CUT_SHORT = re.compile(
-    r"[\s,]*(?:\.\.\.|\u2026)(?:$|\s*[\])>(]|\s+\d+ more)"  # an ellipsis
+    r"\s?\0"  # a NUL where a number should be
+    r"|[\s,]*(?:\.\.\.|\u2026)(?:$|\s*[\])>(]|\s+\d+ more)"  # an ellipsis
     r"|[ ,]\w{1,4}(?:[ ,]+(?:0x)?[0-9a-fA-F]{2}\b)+"  # more bytes, after one that is mistyped
 )
 _STATED = re.compile(
@@ -56,6 +60,10 @@ _STATED = re.compile(
 _NOTE = re.compile(r"(?i)\W*(?:time[d -]*out|none|nothing|null|empty|no\s|\d+ bytes?)|\W*$")
 _MODBUS = re.compile(r"(?:\[[0-9A-F]{2}\])+$|(?:<[0-9A-F]{2}>)+$")  # libmodbus has no other marker
 _NUMBERED_ROW = re.compile(r"(?<!\S)[0-9a-fA-F]{3,7}0:? +((?:[0-9a-fA-F]{2}(?: {1,2}|$)){1,16})")
+SOCAT = re.compile(r"[<>] \d{4}/\d\d/\d\d [\d:.]+ +length=\d+ from=\d+")
+_PADDED_MICROSECONDS = re.compile(r"(?<=\.)000(?=\d{6} )")  # as socat 1.7.4 prints them
+_DATA_IN_HEAD = re.compile(r"""[:>] ?(?:b?['"]|(?:0x)?[0-9A-Fa-f]{2}\b(?![:.]))""")
+_SPY_CONTROL = re.compile(r"[\d.]+ (?:Q-[RT]X |RX +<empty>)")
 _SENTENCE_START = re.compile(r"(?<![^\s\]):,;>|\d])[$!][A-Z][A-Z0-9]{2,9},")
 
 
@@ -69,6 +77,9 @@ class LogLine(NamedTuple):
     is_direct: bool  # the words say nothing that would make it another kind of line
     reading: Reading | None  # None if any data is on the lines that follow
     rest: str = ""
+    # A user's pattern gives these two, which are otherwise taken from the head.
+    stamp: str = ""
+    kind: str = ""
 
     def is_arrow(self) -> bool:
         """Programs disagree about which way an arrow points."""
@@ -83,9 +94,38 @@ class LogLine(NamedTuple):
 
     def is_cut_short(self) -> bool:
         """Whether the data breaks off, in an ellipsis or at a mistyped number."""
+        if self.reading and self.reading.is_halved and not self.rest:
+            return True
+        return bool(_CUT_SHORT.match(self.rest)) and not self._ends_in_column()
+
+    def other_data(self) -> int | None:
+        """Where more data may begin, before or after the data that was read."""
+        earlier = None if self.kind else _DATA_IN_HEAD.search(self.head) and parse(self.head)
+        if (
+            earlier
+            and earlier.reading
+            and earlier.is_direct
+            and earlier.direction != self.direction
+        ):
+            return len(earlier.head)
+        start = lookalikes.find(self.rest) if self.rest and not self._ends_in_column() else None
+        return start if start is None or not self.reading else self.reading.end + start
+
+    def continuation(self, line: str, taken: int) -> bytes | None:
+        """The bytes of a row of hex that continues this line, after `taken` bytes of others."""
+        shown = len(self.reading.meanings.get("hex", b"")) if self.reading else 0
+        stated = self.stated_size()
+        if self.reading and (not self.reading.numbers or shown < 2 or shown + taken == stated):
+            return None
+        if not self.reading and (stated or 0) > taken and (row := _NUMBERED_ROW.search(line[:400])):
+            return bytes.fromhex(row[1])[: (stated or 0) - taken]  # whatever stands around it
+        return _row(line, taken)
+
+    def _ends_in_column(self) -> bool:
+        """Whether all that follows the data is a dump's column of text."""
         shown = self.reading.meanings.get("hex", b"") if self.reading else b""
-        is_column = self.rest.strip() == re.sub(r"[^ -~]", ".", shown.decode("latin-1"))
-        return bool(_CUT_SHORT.match(self.rest)) and not is_column
+        column = re.sub(r"[^ -~]", ".", shown.decode("latin-1"))
+        return self.rest.strip(" |") == column.strip(" |")
 
     def stated_size(self) -> int | None:
         """How many bytes the line says that it has."""
@@ -95,6 +135,11 @@ class LogLine(NamedTuple):
 
 def parse(line: str, is_text: bool = False) -> LogLine | None:
     """None if it is not a line of data. If `is_text`, all after the first label is the data."""
+    if SOCAT.match(line):
+        line, direction = _PADDED_MICROSECONDS.sub("", line), "tx" if line[0] == ">" else "rx"
+        return LogLine(line, line[0], line[1:], direction, True, None)
+    if _SPY_CONTROL.match(line):
+        return None
     if is_text:
         each = (_after(marker, line, rank, is_text) for marker, rank in _markers(line))
         if labelled := [one for one in each if one and one.reading and one.is_labelled()]:
@@ -112,6 +157,11 @@ def parse(line: str, is_text: bool = False) -> LogLine | None:
         reading = spellings.read_unquoted(line, match.start())
         return LogLine(line[: match.start()], "NMEA", "", "rx", True, reading)
     return weak
+
+
+def direction_of(marker: str) -> str | None:
+    """The usual meaning of a marker that stands alone."""
+    return next((match.lastgroup for match, _ in _markers(f" {marker}:")), None)
 
 
 def _markers(line: str) -> Iterator[tuple[re.Match[str], int]]:
@@ -175,6 +225,8 @@ def _numbers_at(line: str, at: int, is_expected: bool) -> Reading | None:
     found = spellings.read_numbers(line, at)
     if not (found and found.meanings) or _RUNS_ON.match(line, found.end):
         return None
+    if not is_expected and _NAME_AND_NUMBER.fullmatch(line, at, found.end):
+        return None
     if count := _COUNT_AND_DATA.match(line, at):
         if int(count[1]) == found.numbers - 1:
             return None
@@ -182,19 +234,19 @@ def _numbers_at(line: str, at: int, is_expected: bool) -> Reading | None:
         is_long = found.proves and found.end - at >= 6 and line[at] != "("
         is_count = line[at] in "[(" and line[found.end :].strip("])} ")
         is_alone = _AFTER_LONE_NUMBER.match(line, found.end) and not is_count
-        is_data = is_long or (is_alone and (is_expected or "0x" in line[at : found.end]))
+        is_marked = "0x" in line[at : found.end]
+        is_labelled = is_expected and is_marked and _LABEL.search(line, max(0, at - 8), at)
+        is_data = is_long or is_labelled or (is_alone and (is_expected or is_marked))
         if not is_data or _NOT_DATA.match(line, found.end):
             return None
     return found._replace(meanings=found.meanings | spellings.read_unquoted(line, at).meanings)
 
 
-def parse_row(line: str, owed: int) -> bytes | None:
-    """A row of hex that continues a line of data, which has promised `owed` more bytes."""
-    if owed > 0 and (numbered := _NUMBERED_ROW.search(line, 0, _LONGEST_HEAD)):
-        return bytes.fromhex(numbered[1])[:owed]  # whatever the logger has put around it
+def _row(line: str, taken: int) -> bytes | None:
     at = len(line) - len(line.lstrip(" \t|"))
     row = spellings.read_numbers(line, at) if line[at : at + 1].isalnum() else None
     if row and re.match(r"\s*$|\s{2}|\s*\|", line[row.end :]):
-        is_row = at or row.numbers > 1 or line[row.end :].strip()
-        return row.meanings.get("hex") if is_row else None
+        is_row = at or taken or row.numbers > 1 or line[row.end :].strip()
+        is_halved = re.fullmatch(r"\w(?:\w\w)*", line[at : row.end]) and line[at : at + 2] != "0x"
+        return row.meanings.get("hex") if is_row and not (is_halved or row.is_halved) else None
     return None

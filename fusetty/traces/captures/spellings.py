@@ -1,12 +1,13 @@
 """The ways in which logs spell bytes: numbers in hex or decimal, and strings with escapes."""
 
+import base64
 import re
 from typing import NamedTuple
 
 from fusetty.model.text import unknown
 from fusetty.traces.lines import raw
 
-SPELLINGS = ("hex", "decimal", "text")
+SPELLINGS = ("hex", "decimal", "base64", "text")
 _LINE_ENDS = {"cr": b"\r", "lf": b"\n", "crlf": b"\r\n"}
 
 
@@ -18,6 +19,7 @@ class Reading(NamedTuple):
     end: int
     numbers: int = 0  # how many it has; 0 for text
     is_quoted: bool = False
+    is_halved: bool = False  # it ends in one digit, though it writes a zero before other lone ones
 
 
 _NAMES = (
@@ -34,6 +36,8 @@ _QUOTED = re.compile(
     r"""(?P<body>(?>(?:[^\\'"]++|\\.|(?!(?P=quote)(?![\w<\\'"])).)*))(?P=quote)\)?"""
 )
 _SENTENCE = re.compile(r"[$!][A-Z][A-Z0-9]{2,9},[ -~]*?(?:\*[0-9A-Fa-f]{2}|(?<!\\[rn])(?<!>)$)")
+
+_BASE64 = re.compile(r"[A-Za-z0-9+/]+(?:[AQgw]==|[AEIMQUYcgkosw048]=)?")
 
 _HEX = "[0-9a-fA-F]"
 _BETWEEN = r"(?:[,;] {0,2}| {1,2}|\t)"
@@ -87,8 +91,11 @@ def read_quoted(line: str, start: int) -> Reading | None:
     inner = read_numbers(body, 0)
     if inner and inner.end >= len(body.rstrip()) and "hex" in inner.meanings and len(body) > 1:
         proves = "hex" if inner.numbers > 1 and inner.proves == "hex" else None
-        return Reading(meanings | {"hex": inner.meanings["hex"]}, proves, match.end(), 0, True)
-    return Reading(meanings, "text" if body else None, match.end(), 0, True)
+        meanings |= {"hex": inner.meanings["hex"]} | _as_base64(body)
+        return Reading(meanings, proves, match.end(), 0, True)
+    meanings |= _as_base64(body)
+    is_padded = "base64" in meanings and body.endswith("=")
+    return Reading(meanings, "text" if body and not is_padded else None, match.end(), 0, True)
 
 
 def read_unquoted(line: str, start: int) -> Reading:
@@ -96,7 +103,8 @@ def read_unquoted(line: str, start: int) -> Reading:
     text = line[start:].rstrip()
     if _ESCAPED_AT_AN_END.match(text):
         return Reading({"text": unescape(text)}, "text", len(line))
-    return read_sentence(line, start) or Reading({"text": unescape(text)}, None, len(line))
+    meanings = {"text": unescape(text)} | _as_base64(text)
+    return read_sentence(line, start) or Reading(meanings, None, len(line))
 
 
 def read_sentence(line: str, start: int) -> Reading | None:
@@ -143,7 +151,13 @@ def _meanings(numbers: list[str], end: int, is_marked: bool) -> Reading:
         proves = "hex" if is_marked or has_hex_look else None
     else:
         proves = "decimal" if meanings and len(numbers) > 1 else None
-    return Reading(meanings, proves, end, len(numbers))
+    is_padded = proves == "hex" and any(len(n) == 2 and n[0] == "0" for n in numbers)
+    return Reading(meanings, proves, end, len(numbers), is_halved=is_padded and not numbers[-1][1:])
+
+
+def _as_base64(text: str) -> dict[str, bytes]:
+    is_valid = len(text) % 4 == 0 and _BASE64.fullmatch(text)
+    return {"base64": base64.b64decode(text)} if is_valid else {}
 
 
 def _hex(digits: str) -> bytes:

@@ -35,9 +35,12 @@ def recognises(line: str) -> bool:
 
 def read(lines: Iterable[str], only: str | None) -> LogEvents:
     """`only` is the number or the path of the descriptor."""
-    survey = _Survey()
-    calls = Spool(survey.calls(lines))
-    return LogEvents(_entries(calls, survey.choose(only)), lambda: survey.lines)
+
+    def entries(numbered: Iterable[tuple[int, str]]) -> Iterator[Entry]:
+        survey = _Survey()
+        return _entries(Spool(survey.calls(line for _, line in numbered)), survey.choose(only))
+
+    return LogEvents(lines, entries)
 
 
 class _Survey:

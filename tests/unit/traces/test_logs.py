@@ -16,7 +16,8 @@ ASK, ANSWER = bytes.fromhex("01030000000a840a"), bytes.fromhex("0103024142f85b")
 def read(tmp_path):
     def events(text, **hints):
         (tmp_path / "f").write_text(text)
-        events = load(tmp_path / "f", **hints)[1]
+        header, events = load(tmp_path / "f", **hints)
+        header.require_whole()
         return [(event["time"], event["event"], bytes.fromhex(event["data"])) for event in events]
 
     return events
@@ -102,7 +103,7 @@ def test_a_dump_whose_rows_have_the_loggers_prefix(read):
 
 def test_line_ends_that_the_log_has_stripped_can_be_put_back(read):
     log = "Recv: ID:0a1b2c3d\nRecv: 10 20\nRecv: none for TX\nRecv: ok\nRecv: ok\n"
-    with pytest.raises(Error, match="--data text"):
+    with pytest.raises(Error, match=r"line 2 .* look like data"):
         read(log)
     answers = [("rx", line[6:].encode() + b"\r\n") for line in log.splitlines()]
     assert untimed(read("Send: M1\n" + log, data="text+cr+crlf")) == [("tx", b"M1\r"), *answers]
