@@ -1,128 +1,141 @@
-"""strace's record of a program, from which the reads and writes of one descriptor are taken."""
+"""strace's record of a program, from which the reads and writes of one open file are taken."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from fusetty.errors import Error
-from fusetty.model.text import printable, unknown
-from fusetty.traces.captures.log_events import Entry, LogEvents, clean
+from fusetty.traces.captures.log_events import Entry, LogEvents, Unread
 from fusetty.traces.captures.spellings import unescape
+from fusetty.traces.captures.strace_files import Files
 from fusetty.traces.captures.timestamps import LogClock
 from fusetty.traces.spool import Spool
 
 _LINE = re.compile(
-    r"\s*(?:\[pid +(?P<pid>\d+)\] |(?P<first_pid>\d+) )?\s*(?P<time>\d[\d:.]*[:.]\d+ )?"
-    r"(?:<\.\.\. \w+ resumed> ?(?P<resumed>.*)|(?P<call>[a-z_0-9]+\(.*))"
+    r"\s*(?:(?:\[pid +)?(?P<pid>\d{1,7})(?:<[^>]*>)?\]? )?"  # -f, and -Y's name
+    r"\s*(?P<time>\d[\d:.]*[:.]\d+ |\d{10} )?(?:\(\+ *[\d.]+\) )?"  # -t, -r, or both
+    r"(?:\[ *\d+\] )?(?:\[[0-9a-f?]{8,16}\] )?"  # -n and -i
+    r"(?:<\.\.\. \w+ resumed> ?(?P<resumed>.*)|(?P<call>[a-z_0-9]+\(.*)|(?P<end>\+\+\+ )|--- )"
 )
-_CALL = re.compile(r"(?P<name>\w+)\((?P<arguments>.*)\) += (?P<result>-?\d+)(?P<notes>[^=]*)$")
-_DESCRIPTOR = re.compile(r"(\d+)(?:<([^<>]*)[<>])?")  # -y adds the path
+_CALL = re.compile(r"(?P<name>\w+)\((?P<arguments>.*)\) += (?P<result>-?\d+|\?)(?P<notes>[^=]*)$")
 _STRING = re.compile(r'"((?>(?:[^"\\]++|\\.)*))"')
 _DURATION = re.compile(r"<(\d+\.\d+)>$")
+_DUMP = re.compile(r"\s*\| [0-9a-f]{5,}  ((?:[0-9a-f]{2}  ?){1,16})")  # from -e read= or -e write=
+_NOTICE = re.compile(r"\S*?strace: Process \d+ [ad][te]tached$")  # it may cut a line in two
 _UNFINISHED = " <unfinished ...>"
-_PORT = re.compile(r"/(?:tty[A-Z0-9][A-Za-z]*\d*|dev/(?:serial[/\d].*|rfcomm\d+|cu\.[^/]*))$")
-_DIRECTIONS = {"read": "rx", "readv": "rx", "write": "tx", "writev": "tx"}
+_DIRECTIONS = dict.fromkeys(("read", "readv", "preadv2"), "rx")
+_DIRECTIONS |= dict.fromkeys(("write", "writev", "pwritev2"), "tx")
+_UNSHOWN = ("sendfile", "sendfile64", "splice")  # they move bytes that strace does not show
+_BROKEN = re.compile(r"\b(?:read|write)v?\((?=\d)")
 
-Source = tuple[int, str]  # a descriptor, and its path if that is known
-Call = tuple[int, float, str, Source, bytes, int]  # line, time, direction, source, data, its size
+
+class _Transfer(NamedTuple):
+    number: int  # of its line
+    file: int
+    direction: str = ""  # none if the line could not be read
+    time: float = 0
+    size: int = 0
+    data: bytes = b""
+    line: str = ""
 
 
 def recognises(line: str) -> bool:
     """Whether this one line is a system call."""
-    match = _LINE.match(clean(line))
+    match = _LINE.match(line)
     return bool(match and match["call"] and _CALL.match(match["call"]))
 
 
 def read(lines: Iterable[str], only: str | None) -> LogEvents:
     """`only` is the number or the path of the descriptor."""
-
-    def entries(numbered: Iterable[tuple[int, str]]) -> Iterator[Entry]:
-        survey = _Survey()
-        return _entries(Spool(survey.calls(line for _, line in numbered)), survey.choose(only))
-
-    return LogEvents(lines, entries)
+    unread = Unread()
+    log = LogEvents(lines, lambda numbered: _entries(numbered, only, unread))
+    log.doubt = str(unread)
+    return log
 
 
-class _Survey:
-    def __init__(self) -> None:
-        self.lines = 0
-        self._sources: Counter[Source] = Counter()  # calls with data
-        self._ports: set[Source] = set()
-        self._paths: dict[tuple[str, int], str] = {}  # by the thread that opened it
-        self._open_ports: dict[int, str] = {}  # which all threads and children share
-
-    def calls(self, lines: Iterable[str]) -> Iterator[Call]:
-        for number, pid, time, call in self._whole_calls(lines):
-            name, arguments, result = call["name"], call["arguments"], int(call["result"])
-            strings = (unescape(text, names=False) for text in _STRING.findall(arguments))
-            if name.startswith("open") and result >= 0:
-                path = self._paths[pid, result] = _path(next(strings, b""))
-                if _PORT.search(path):
-                    self._note_port((result, path))
-            elif descriptor := _DESCRIPTOR.match(arguments):
-                fd, shown = int(descriptor[1]), _path(unescape(descriptor[2] or ""))
-                source = fd, shown or self._paths.get((pid, fd)) or self._open_ports.get(fd, "")
-                if name == "close":
-                    if self._paths.pop((pid, fd), None) == self._open_ports.get(fd):
-                        self._open_ports.pop(fd, None)
-                elif _PORT.search(shown) or (name == "ioctl" and fd > 2 and "TCSETS" in arguments):
-                    self._note_port(source)
-                if name in _DIRECTIONS and result > 0:
-                    self._sources[source] += 1
-                    yield number, time, _DIRECTIONS[name], source, b"".join(strings), result
-
-    def choose(self, only: str | None) -> set[Source]:
-        """A port that is opened again may have another number."""
-        if only is None:
-            sources = [source for source in self._sources if source[0] > 2 or source in self._ports]
-        else:
-            sources = [source for source in self._sources if only in (str(source[0]), source[1])]
-        sources = [source for source in sources if source in self._ports] or sources
-        names = list(dict.fromkeys(path or str(fd) for fd, path in sources or self._sources))
-        if not names:
-            raise Error("it has no reads or writes with data; run strace with -f")
-        if only is not None and not sources:
-            raise unknown("descriptor", only, names)
-        if len(names) > 1 or not sources:
-            raise Error(
-                f"the port could be {printable(' or '.join(names[-5:]))}; "
-                "give its descriptor or path with --only, or only= in Python"
-            )
-        return set(sources)
-
-    def _note_port(self, source: Source) -> None:
-        self._ports.add(source)
-        self._open_ports[source[0]] = source[1]
-
-    def _whole_calls(self, lines: Iterable[str]) -> Iterator[tuple[int, str, float, re.Match[str]]]:
-        """A call that another thread interrupted is given where it ends."""
-        clock, unfinished = LogClock(), dict[str, str]()
-        for number, line in enumerate(map(clean, lines), 1):
-            self.lines += bool(line)
-            if not (match := _LINE.match(line)):
-                continue
-            pid, stamp = match["pid"] or match["first_pid"] or "", match["time"] or ""
-            is_relative = re.match(r"\d{1,6}\.", stamp)  # from strace -r
-            clock.read(f"+{stamp}" if is_relative else stamp)
-            text = match["call"] or unfinished.pop(pid, "") + match["resumed"]
-            if text.endswith(_UNFINISHED):
-                unfinished[pid] = text.removesuffix(_UNFINISHED)
-            elif call := _CALL.match(text):
-                has_waited = match["call"] and _DIRECTIONS.get(call["name"]) == "rx"
-                duration = _DURATION.search(call["notes"]) if has_waited else None
-                yield number, pid, clock.now + (float(duration[1]) if duration else 0), call
-
-
-def _path(name: bytes) -> str:
-    return name.decode(errors="replace")
-
-
-def _entries(calls: Iterable[Call], sources: set[Source]) -> Iterator[Entry]:
-    for number, time, direction, source, data, size in calls:
-        if source not in sources:
+def _entries(lines: Iterable[tuple[int, str]], only: str | None, unread: Unread) -> Iterator[Entry]:
+    files = Files()
+    transfers = Spool(map(tuple, _with_dumps(_Calls(files).transfers(lines))))
+    chosen = files.choose(only)
+    for each in map(_Transfer._make, transfers):
+        if not (file := chosen.get(each.file)):
             continue
-        if data.startswith(b"\x7fELF") and not source[1]:
-            raise Error(f"descriptor {source[0]} was used for files too; run strace with -y")
-        if len(data) < size:
-            raise Error(f"strace has cut line {number} short; run it with -s 65536")
-        yield Entry(time, direction, data[:size], 1)
+        if not each.direction:
+            unread.add(each.number, each.line)
+        elif each.data.startswith(b"\x7fELF") and not file.path:
+            raise Error(f"descriptor {file} was used for files too; run strace with -y")
+        elif len(each.data) < each.size:
+            raise Error(f"strace has cut line {each.number} short; run it with -s 65536")
+        else:
+            yield Entry(each.time, each.direction, each.data[: each.size])
+
+
+def _with_dumps(items: Iterable[_Transfer | bytes]) -> Iterator[_Transfer]:
+    """A dump has all the bytes, where the call's own line may have only the first."""
+    held, dump = None, bytearray()
+    for item in items:
+        if isinstance(item, bytes):
+            dump += item
+            continue
+        if held:
+            yield held._replace(data=bytes(dump)) if len(dump) == held.size else held
+        held, dump = item, bytearray()
+    if held:
+        yield held._replace(data=bytes(dump)) if len(dump) == held.size else held
+
+
+class _Calls:
+    def __init__(self, files: Files) -> None:
+        self._files, self._clock = files, LogClock()
+        self._unfinished: dict[str, str] = {}  # by thread
+        self._thread = ""
+
+    def transfers(self, lines: Iterable[tuple[int, str]]) -> Iterator[_Transfer | bytes]:
+        """A call that another thread interrupted is given where it ends."""
+        start = ""
+        for number, line in lines:
+            start, line = "", start + line
+            if line.endswith("tached") and (notice := _NOTICE.search(line, len(line) - 40)):
+                start = line[: line.rindex("strace: ", notice.start())]
+            elif dump := _DUMP.match(line):
+                yield bytes.fromhex(dump[1])
+            elif match := _LINE.match(line):
+                yield from self._line(number, match)
+            else:
+                yield from self._broken(number, line)
+
+    def _line(self, number: int, match: re.Match[str]) -> Iterator[_Transfer]:
+        stamp = match["time"] or ""
+        self._clock.read(f"+{stamp}" if re.match(r"\d{1,6}\.", stamp) else stamp)  # -r
+        thread = self._thread = self._files.thread(match["pid"] or "")
+        text = match["call"] or ""
+        if match["end"]:
+            self._files.end(thread)
+        elif match["resumed"] is not None:
+            text = self._unfinished.pop(thread, "") + match["resumed"]
+        if text.endswith(_UNFINISHED):
+            self._unfinished[thread] = text.removesuffix(_UNFINISHED)
+            self._files.begin(thread, text)
+        elif not (call := _CALL.match(text)):
+            yield from self._broken(number, text)
+        elif call["result"] != "?" and (result := int(call["result"])) >= 0:
+            name, arguments = call["name"], call["arguments"]
+            strings = (unescape(text, names=False) for text in _STRING.findall(arguments))
+            if (direction := _DIRECTIONS.get(name)) and result:
+                has_waited = match["call"] and direction == "rx"
+                duration = _DURATION.search(call["notes"]) if has_waited else None
+                time = self._clock.now + (float(duration[1]) if duration else 0)
+                if file := self._files.use(thread, arguments):
+                    yield _Transfer(number, file.index, direction, time, result, b"".join(strings))
+            elif name in _UNSHOWN and result:
+                for argument in arguments.split(", ")[: 3 if name == "splice" else 2]:
+                    if file := self._files.find(thread, argument):
+                        yield _Transfer(number, file.index, line=text)
+            else:
+                self._files.follow(thread, name, arguments, result, next(strings, b""))
+
+    def _broken(self, number: int, text: str) -> Iterator[_Transfer]:
+        """The program's own output may have cut a line. A read that never ended has no data."""
+        match = _BROKEN.search(text)
+        if match and '"' in text and (file := self._files.find(self._thread, text[match.end() :])):
+            yield _Transfer(number, file.index, line=text)
