@@ -20,7 +20,10 @@ from fusetty.model.text import quote
 from fusetty.traces.captures import (
     debug_log,
     nmea,
+    pymodbus,
+    reserial,
     saleae,
+    spy,
     strace,
     umockdev,
 )
@@ -139,6 +142,9 @@ def _read(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
     if saleae.recognises(lines.head):
         hints.refuse_all_but("a Saleae CSV", "rx")
         return itertools.chain([_CAPTURE], saleae.events(lines, hints.rx))
+    if reserial.recognises(lines.head):
+        hints.refuse_all_but("pytest-reserial's file", "only", "allow_skipped")
+        return _with_header(reserial.read(map(str.strip, lines), hints.only), hints)
     if lines.head[0].startswith("{") and re.search('"(fusetty_trace|time|event)"', lines.head[0]):
         hints.refuse_all_but("a trace")
         return (_record(line) for line in lines if line.strip())
@@ -155,8 +161,13 @@ def _read_log(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
     head, text = list(map(clean, lines.head)), map(clean, lines)
     if 2 * sum(len(_BINARY.findall(line)) > 1 + len(line) / 20 for line in head) > len(head):
         raise Error(_UNKNOWN)
+    is_plain = hints._replace(allow_skipped=False) == Hints()
     is_strace = any(map(strace.recognises, head))
     start = list(map(clean, lines.preview()))
+    if is_plain and pymodbus.recognises(start):
+        return _with_header(pymodbus.read(text), hints)
+    if is_plain and any(map(spy.recognises, start)):
+        return _with_header(spy.read(text), hints)
     for line in start:
         if is_strace or strace.recognises(line):
             hints.refuse_all_but("strace's output", "only", "allow_skipped")

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from fusetty import Replay, Responder
+from fusetty import Error, Replay, Responder
 from tests.mounted.tools import FUSETTY, RAW, output, read_exactly, run
 
 ASK, ANSWER = bytes(range(40)), b'41 00 "\\\xff\r\n'
@@ -24,7 +24,7 @@ def test_a_tools_log_is_a_regression_test(serial_port, tmp_path, tool):
     (tmp_path / "ask").write_bytes(ASK)
     recorders = {
         "spy": [*program, f"spy://{serial_port.path}?file={log}&color"],
-        "strace": ["strace", "-ftT", "-s99", "-o", log, *program, serial_port.path],
+        "strace": ["strace", "-frTYin", "-s99", "-o", log, *program, serial_port.path],
         "socat": [
             "sh",
             "-c",
@@ -61,3 +61,39 @@ def test_raw_plays_any_file(serial_port, tmp_path, tty):
     fd = tty(serial_port, f"{RAW} 115200")
     output(*FUSETTY, "replay", "--raw", tmp_path / "file", serial_port.path)
     assert read_exactly(fd, len(data)) == data
+
+
+def test_a_log_with_unread_data_is_shown_but_not_replayed(serial_port, tmp_path):
+    (log := tmp_path / "log").write_text("TX: 0a 01\nRX: 0b\nlate 0c 0d 0e\n")
+    shown = run(*FUSETTY, "trace", "--load", log)
+    assert (shown.returncode, "line 3 ('late 0c 0d 0e')" in shown.stderr) == (0, True)
+    with pytest.raises(Error, match=r"line 3.*--allow-skipped.*--pattern"):
+        Replay(serial_port, log)
+    with Replay(serial_port, log, allow_skipped=True) as replay:
+        assert "line 3" in replay.summary
+
+
+def test_a_log_with_no_replies_gives_a_warning(serial_port, tmp_path):
+    (tmp_path / "log").write_text("TX: 0a 01\n")
+    with pytest.warns(UserWarning, match="no replies"), Replay(serial_port, tmp_path / "log"):
+        pass
+
+
+MODBUS_CLIENT = """
+import pymodbus, pymodbus.client, sys
+pymodbus.pymodbus_apply_logging_config("DEBUG")
+client = pymodbus.client.ModbusSerialClient(sys.argv[1], baudrate=19200, timeout=20)
+print([client.read_holding_registers(0).registers for _ in range(2)])
+"""
+
+
+def test_the_log_of_pymodbuss_synchronous_client(serial_port, tmp_path):
+    program = sys.executable, "-c", MODBUS_CLIENT, serial_port.path
+    replies = [bytes.fromhex("010302002bf85b"), bytes.fromhex("01030200017984")]
+    with Responder(serial_port, {(ask := bytes.fromhex("010300000001840a")): replies}):
+        (tmp_path / "log").write_text(run(*program).stderr)
+    with Replay(serial_port, tmp_path / "log") as replay:
+        assert run(*program).stdout == "[[43], [1]]\n"
+    assert replay.requests == [ask, ask]
+    with pytest.raises(Error, match="cannot be checked"):
+        Replay(serial_port, tmp_path / "log", check=True)

@@ -1,0 +1,57 @@
+"""The files of pytest-reserial: for each test, all that it sent and all that it received."""
+
+import base64
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from fusetty.errors import Error
+from fusetty.model.text import quote, unknown
+from fusetty.traces.captures.log_events import Entry, LogEvents
+
+_START = re.compile(r'\{\s*"(?:[^"\\]|\\.)*":\s*\{\s*"[rt]x(?:_encoding)?":')
+
+
+def recognises(head: list[str]) -> bool:
+    """`head` is the file's first lines."""
+    return bool(_START.match(head[0]))
+
+
+def read(lines: Iterable[str], only: str | None) -> LogEvents:
+    """`only` is the name of the test."""
+    log = LogEvents(lines, lambda numbered: _entries(numbered, only))
+    log.remark = "it does not have the order of the bytes, so all that was received comes first"
+    return log
+
+
+def _entries(lines: Iterable[tuple[int, str]], only: str | None) -> Iterator[Entry]:
+    names: list[str] = []
+    streams: list[bytes] = []
+    for _, line in lines:
+        try:
+            for name, test in json.loads(line).items():
+                names.append(name)
+                if only in (None, name):
+                    streams = [_bytes(test, "rx"), _bytes(test, "tx")]
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            raise Error("it is not a test's line as pytest-reserial writes it") from None
+    if only is None and names[1:]:
+        raise Error(
+            f"it has {len(names)} tests, such as {quote(names[0])} and {quote(names[1])}; "
+            "name one with --only, or only= in Python"
+        )
+    if not streams:
+        raise unknown("test", only, names)
+    filled = [(way, data) for way, data in zip(("rx", "tx"), streams, strict=True) if data]
+    for index, (direction, data) in enumerate(filled):
+        yield Entry(0, direction, data, lines=int(not index))
+
+
+def _bytes(test: Any, direction: str) -> bytes:
+    value = test[direction]
+    if isinstance(value, list):  # as its early releases wrote
+        return bytes(value)
+    if test.get(f"{direction}_encoding") == "utf-8":
+        return str.encode(value)
+    return base64.b64decode(value, validate=True)
