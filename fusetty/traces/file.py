@@ -20,12 +20,14 @@ from fusetty.model.text import quote
 from fusetty.traces.captures import (
     debug_log,
     nmea,
+    pcap,
     pymodbus,
     reserial,
     saleae,
     spy,
     strace,
     umockdev,
+    usb,
 )
 from fusetty.traces.captures.log_events import LogEvents, clean
 from fusetty.traces.event import LATEST_TIME
@@ -113,6 +115,9 @@ def _records(path: PathLike, hints: Hints) -> Iterator[Header | Event]:
         with cast("io.BufferedReader", open(path, "rb", _BLOCK)) as file:
             if hints.raw:
                 yield from _read_raw(file, hints)
+            elif pcap.recognises(file.peek()):
+                hints.refuse_all_but("a capture of USB", "only", "data", "allow_skipped")
+                yield from _with_header(pcap.read(file, hints.only, hints.data), hints)
             elif not (lines := Lines(file)).is_empty:
                 yield from _read(lines, hints)
     except OSError as error:
@@ -172,6 +177,9 @@ def _read_log(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
         if is_strace or strace.recognises(line):
             hints.refuse_all_but("strace's output", "only", "allow_skipped")
             return _with_header(strace.read(text, hints.only), hints)
+        if usb.recognises(line):
+            hints.refuse_all_but("usbmon's text", "only", "data", "allow_skipped")
+            return _with_header(usb.read_text(text, hints.only, hints.data), hints)
         if debug_log.recognises(line):
             return _read_debug_log(lines, hints)
     pattern = debug_log.suggestion_for(start[:1000])

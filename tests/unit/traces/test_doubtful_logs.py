@@ -122,7 +122,7 @@ def test_two_layers_are_never_mixed(read, inner, wire):
 @pytest.mark.parametrize(
     "log",
     [
-        "Jul 04 17:00:27 hass[25]: DEBUG:uart:Sending: b'\\x01\\n'\nDEBUG:uart:Frame: b'\\x02\\x0b'",
+        "Jul 04 17:00:27 hass[25]: uart:Sending: b'\\x01\\n'\nDEBUG:uart:Frame: b'\\x02\\x0b'",
         "10:00:00.1 host 01 0a\n10:00:00.2 dev 02 0b",
         "gesendet (2): 01 0a\nempfangen (2): 02 0b",
         "TX: 01 0a (2 bytes)\nanswered 02 0b",
