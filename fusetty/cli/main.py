@@ -20,6 +20,7 @@ COMMANDS = {
     "trace": "watch, save or export what happens on a port",
     "attach": "put a real port, a TCP socket or a command behind a port",
     "replay": "play a trace or a capture as a port's far end",
+    "respond": "answer on a port as a responder file says",
     "explore": "run a command under every way that its wire can go wrong",
     "modem": "put Hayes modems at the far ends of ports",
     "rfc2217": "serve a port over TCP",
