@@ -8,6 +8,7 @@ from typing import Any
 
 from fusetty.client.servers import find_mount
 from fusetty.errors import Error
+from fusetty.host import messages
 from fusetty.host.children import python_module
 
 
@@ -24,8 +25,9 @@ def popen(directory: Path, *positional: Any, **named: Any) -> subprocess.Popen[A
     if options.pop("shell", False):
         command = [executable or "/bin/sh", "-c", *command]
     program = executable or command[0]
-    reader, writer = os.pipe()
-    with open(reader, "rb") as report:
+    report, theirs = messages.pair()
+    writer = theirs.detach()
+    with report:
         try:
             if options.get("close_fds", True) or options.get("pass_fds"):
                 options["pass_fds"] = (*options.get("pass_fds", ()), writer)
@@ -37,11 +39,10 @@ def popen(directory: Path, *positional: Any, **named: Any) -> subprocess.Popen[A
             process = subprocess.Popen([*launcher, *command], **options)
         finally:
             os.close(writer)
-        code, _, failure = os.fsdecode(report.read()).partition(" ")
-    if code:
+        verb, refusal, _ = messages.receive(report)
+    if verb:
+        reason, code = refusal
         with process:  # which closes its pipes, and waits
-            raise (
-                OSError(int(code), os.strerror(int(code)), program) if int(code) else Error(failure)
-            )
+            raise OSError(code, os.strerror(code), program) if code else Error(reason)
     process.args = args
     return process

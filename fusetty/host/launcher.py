@@ -1,21 +1,19 @@
 """Asking a `fusetty run` for what a process cannot do itself.
 
-A launcher has two sockets: one for the programs that it runs, whose ancestor it is, and one for
-requests about the threads that it traces. host/sockets.py says who can reach them.
+The programs that it runs may `ask`, and anyone may `ask_tracer` about a thread that it traces.
+Both use its one socket. host/sockets.py says who can reach that.
 """
 
-import contextlib
-import json
 import os
 import socket
 from pathlib import Path
 from typing import NamedTuple
 
 from fusetty.errors import Error
-from fusetty.host import processes, sockets
+from fusetty.host import messages, processes, sockets
+from fusetty.host.log import ignoring
 
-LARGEST = 1 << 16  # bytes in a message
-SERVICE, TRACER = "service", "tracer"  # the names of the sockets
+SOCKET = "requests"  # its name
 
 
 class Answer(NamedTuple):
@@ -25,20 +23,19 @@ class Answer(NamedTuple):
 
 
 def ask(verb: str, *arguments: object) -> Answer | None:
-    """The nearest launcher that will do it, does. None if there is no such launcher."""
-    request = json.dumps([verb, *arguments], default=os.fspath).encode()
+    """The nearest launcher that will do it, does. None if there is no such launcher.
+
+    A refusal raises Error, with the launcher's reason. run/discovery/service.py has the verbs.
+    """
     for pid in processes.ancestors(os.getpid()):
-        if not (connection := sockets.connect(pid, SERVICE, timeout=None)):
-            continue
-        with connection, contextlib.suppress(OSError):
-            connection.send(request)
-            reply, descriptors, _, _ = socket.recv_fds(connection, LARGEST, 1)
-            for descriptor in descriptors:
-                os.set_inheritable(descriptor, False)
-            if reply.startswith(b"!"):
-                raise Error(os.fsdecode(reply[1:]))
-            if reply:
-                return Answer(*descriptors)
+        if connection := sockets.connect(pid, SOCKET, timeout=None):
+            with connection, ignoring(OSError):
+                messages.send(connection, verb, *arguments)
+                reply = messages.receive(connection)
+                if reply.verb == messages.REFUSED:
+                    raise Error(reply.arguments[0])
+                if reply.verb:
+                    return Answer(*reply.fds)
     return None
 
 
@@ -48,15 +45,15 @@ def ask_tracer(verb: str, thread: int) -> socket.socket | None:
     This never waits. run/tracer/requests.py lists the verbs.
     """
     tracer = processes.tracer_of(thread)
-    if not (tracer and (connection := sockets.connect(tracer, TRACER, timeout=0))):
+    if not (tracer and (connection := sockets.connect(tracer, SOCKET, timeout=0))):
         return None
-    with contextlib.suppress(OSError):  # then it polls readable at once
-        connection.send(f"{verb} {thread}".encode())
+    with ignoring(OSError):  # then it polls readable at once
+        messages.send(connection, verb, thread)
     return connection
 
 
 def mount(directory: Path, allow_other: bool) -> int | None:
-    """The FUSE descriptor. Below a launcher, fusermount3 has no privilege to lend to a user."""
+    """The FUSE descriptor. Below a launcher, fusermount3 is not setuid for a user."""
     answer = ask("mount", directory, allow_other)
     return answer.descriptor if answer else None
 

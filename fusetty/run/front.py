@@ -8,8 +8,9 @@ import signal
 import socket
 
 from fusetty.errors import Error
-from fusetty.host import processes, sockets
+from fusetty.host import messages, processes, sockets
 from fusetty.host.clock import is_simulated
+from fusetty.host.messages import Message
 from fusetty.host.pidfd import pidfd_send_signal
 from fusetty.run import orphans, profilers, siblings
 from fusetty.run.calls.seccomp import Listener
@@ -21,7 +22,7 @@ _PASSED_ON = {
     *(signal.SIGUSR1, signal.SIGUSR2, signal.SIGWINCH, signal.SIGCONT),
 }
 _AWAITED = {*_PASSED_ON, signal.SIGIO}
-_SI_KERNEL, _LONGEST = 0x80, 8192
+_SI_KERNEL = 0x80
 _CHECK = 0.5  # seconds between two looks at whether the supervisor lives
 _NEVER = 2**32
 
@@ -30,7 +31,7 @@ def run(job: Job) -> int:
     """Run the job, and return its exit code. A command's fatal signal ends this process too."""
     mask = {int(number) for number in signal.pthread_sigmask(signal.SIG_BLOCK, _AWAITED)}
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+    ours, theirs = messages.pair()
     if (supervisor := os.fork()) == 0:
         ours.close()
         try:
@@ -39,25 +40,25 @@ def run(job: Job) -> int:
             supervise(job, theirs, mask)
         except Exception as error:  # by now the supervisor may have let go of standard error
             known = isinstance(error, Error | OSError)
-            theirs.send(os.fsencode(f"!{error}" if known else f"!bug: {error!r}"))
+            messages.refuse(theirs, error if known else f"bug: {error!r}")
         finally:
             sockets.remove_directory(os.getpid())
             os._exit(0)
     theirs.close()
-    word, fds, _, _ = socket.recv_fds(ours, _LONGEST, 2)
-    if not fds:
-        job.fail(os.fsdecode(word[1:]) or "the supervisor was killed")
+    verb, arguments, fds = messages.receive(ours)
+    if verb != "started":
+        job.fail(arguments[0] if arguments else "the supervisor was killed")
         sockets.remove_directory(supervisor)
         os.waitpid(supervisor, 0)
         return OUR_FAILURE
     if job.report is not None:
         os.close(job.report)
     namespace = orphans.mount_namespace(supervisor) if job.dev else None
-    word = _pass_signals_on(job, supervisor, ours, fds[0])
-    if word[:1] in (b"", b"!"):
+    verb, arguments, _ = _pass_signals_on(job, supervisor, ours, fds[0])
+    if verb != "ended":
         sockets.remove_directory(supervisor)
         fate = "is ended" if namespace or job.clock == "simulated" else "runs on"
-        cause = os.fsdecode(word[1:]) or "it was killed"
+        cause = arguments[0] if arguments else "it was killed"
         complain(f"the command has lost its supervisor, and {fate}: {cause}")
         for listener in fds[1:]:
             orphans.let_calls_through(Listener(listener))
@@ -65,16 +66,16 @@ def run(job: Job) -> int:
             orphans.end_all_in(namespace)
         return OUR_FAILURE
     os.waitpid(supervisor, os.WNOHANG)
-    number, _, remark = os.fsdecode(word).partition(" ")
+    code, remark = int(arguments[0]), arguments[1]
     if remark:
         complain(remark)
-    if (code := int(number)) < 0:
+    if code < 0:
         _die_of(-code)
     return code if code >= 0 else 128 - code
 
 
-def _pass_signals_on(job: Job, pid: int, supervisor: socket.socket, command: int) -> bytes:
-    """Until the supervisor's last word: the exit code, or "!" and why it has failed."""
+def _pass_signals_on(job: Job, pid: int, supervisor: socket.socket, command: int) -> Message:
+    """Until the supervisor's last message: how the command has ended, or why it has failed."""
     fcntl.fcntl(supervisor, fcntl.F_SETOWN, os.getpid())
     fcntl.fcntl(supervisor, fcntl.F_SETFL, os.O_ASYNC | os.O_NONBLOCK)
     # Under a simulated clock the launcher above answers the calls, and each look would cost a jump.
@@ -84,13 +85,12 @@ def _pass_signals_on(job: Job, pid: int, supervisor: socket.socket, command: int
         # and that server may be waiting for an answer to a watched call.
         has_died = not (process := processes.describe(pid)) or process.state == "Z"
         with contextlib.suppress(BlockingIOError):
-            word, askers, _, _ = socket.recv_fds(supervisor, _LONGEST, 1)
-            if not askers:
-                return word
-            siblings.start(askers[0], run)
+            if (message := messages.receive(supervisor)).verb != "sibling":
+                return message
+            siblings.start(message.fds[0], run)
             continue
         if has_died:
-            return b""
+            return Message()
         if not (received := signal.sigtimedwait(_AWAITED, check)):
             continue
         # What our terminal sends reaches the command by itself, unless it has another terminal.
@@ -99,12 +99,12 @@ def _pass_signals_on(job: Job, pid: int, supervisor: socket.socket, command: int
                 pidfd_send_signal(command, received.si_signo)
             except ProcessLookupError:  # only its output is left, and the user will not wait
                 if received.si_signo in (signal.SIGINT, signal.SIGTERM):
-                    return b"%d" % -received.si_signo
+                    return Message("ended", (-received.si_signo, ""))
 
 
 def _die_of(number: int) -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a core of ours would overwrite the command's
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError):  # SIGKILL has no handler to reset
         signal.signal(number, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
     os.kill(os.getpid(), number)

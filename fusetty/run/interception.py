@@ -1,18 +1,18 @@
 """Getting the command's watched calls to their answers: by a listener, or else by the tracer."""
 
-import contextlib
 import errno
+import logging
 import os
 import select
-import socket
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
 from fusetty.errors import Error
+from fusetty.host import messages
 from fusetty.host.clock import is_simulated
+from fusetty.host.log import ignored, ignoring
 from fusetty.host.syscalls import NUMBERS, this_architecture
-from fusetty.model.settings import INT
 from fusetty.run.calls import disguise, fionread, pty_ioctls, seccomp
 from fusetty.run.calls.sigio import Signallers
 from fusetty.run.calls.watches import Watch, Watches
@@ -22,15 +22,19 @@ from fusetty.run.tracer.debuggers import Debuggers
 from fusetty.run.tracer.injection import Injector
 from fusetty.run.tracer.last_close import LastCloses
 from fusetty.run.tracer.passing import SentCopies, can_copy_descriptors
-from fusetty.run.tracer.requests import Requests
+from fusetty.run.tracer.requests import ThreadRequests
 from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.undumpable import Undumpables
 
 if TYPE_CHECKING:
     from fusetty.run.clock.simulated import SimulatedClock
 
+log = logging.getLogger(__name__)
+
 
 class Interception:
+    """Make it before the command is forked. `on_exit` hears of each child's pid and status."""
+
     def __init__(
         self,
         loop: Loop,
@@ -45,8 +49,9 @@ class Interception:
         tracer.hooks += [clock] if clock else []
         self._injector = Injector(tracer.tracees)
         self._undumpables = Undumpables(self._injector)
-        self._closes = LastCloses(tracer, self._injector, loop)
-        tracer.hooks += self._undumpables, self._closes
+        closes = LastCloses(tracer, self._injector, loop)
+        tracer.hooks += self._undumpables, closes
+        self.verbs = ThreadRequests(tracer, loop, self._undumpables, closes).verbs()
         watches = [
             *(clock.watches(self._injector) if clock else ()),
             *disguise.watches(),
@@ -59,7 +64,7 @@ class Interception:
         ]
         self._watches = tracer.watches = Watches(self._architecture, self._with_injections(watches))
         self.listener: seccomp.Listener | None = None
-        self._ours, self._theirs = socket.socketpair()
+        self._ours, self._theirs = messages.pair()
 
     def submit(self) -> None:
         """In the command, which then waits for `let_go`."""
@@ -67,19 +72,19 @@ class Interception:
         try:
             listener = seccomp.install(self._architecture, self._watches)
         except OSError as error:
-            self._theirs.send(b"%d" % (error.errno or 0))
+            messages.refuse(self._theirs, error.strerror, error.errno or 0)
         else:
-            # Nobody answers a stat yet, and from Python 3.14 on send_fds makes some for an import.
-            rights = socket.SOL_SOCKET, socket.SCM_RIGHTS, INT.pack(listener)
-            self._theirs.sendmsg([b"0"], [rights])
-        if not self._theirs.recv(2):
+            messages.send(self._theirs, "listener", fds=[listener])
+        if not messages.receive(self._theirs).verb:
             os._exit(OUR_FAILURE)
         if self._clock:
             self._clock.add_filter()
 
     def take(self, command: int) -> None:
+        """Get its listener, and trace it. Raises Error if the host allows too little."""
         self._theirs.close()
-        code, fds, _, _ = socket.recv_fds(self._ours, 8, 1)
+        _, refusal, fds = messages.receive(self._ours)
+        log.debug("the command has %s", "a listener" if fds else f"no listener: {refusal}")
         if self._leaves_command and not fds:
             return
         if fds:
@@ -97,17 +102,17 @@ class Interception:
                 ) from None
             if not fds:
                 self._ours.close()
-                raise Error(_neither(int(code or 0), error)) from None
+                raise Error(_neither(refusal[1] if refusal else 0, error)) from None
             complain(
                 f"cannot trace the command ({error.strerror}), so a signal can make its calls fail "
                 "with EINTR; allow ptrace, or put a debugger after the --"
             )
         self._injector.note_filters(command, to_come=bool(self._clock))
-        Requests(self._tracer, self._loop, self._undumpables, self._closes)
 
     def let_go(self) -> None:
-        with self._ours, contextlib.suppress(OSError):
-            self._ours.send(b"go")
+        """Let the command go on to its exec."""
+        with self._ours, ignoring(OSError):
+            messages.send(self._ours, "go")
 
     def is_over(self) -> bool:
         """Whether all that descend from the command are gone."""
@@ -132,7 +137,8 @@ class Interception:
             return
         try:
             call = self.listener.receive()
-        except OSError:
+        except OSError as error:  # a signal has taken the call back
+            ignored(error)
             return
         if call.thread not in self._tracer.tracees and call.number != NUMBERS["ptrace"]:
             self._tracer.adopt(call.thread)

@@ -1,10 +1,12 @@
 """What `fusetty run` was asked to do, and how it says that it could not."""
 
 import os
+import socket
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from fusetty.host import messages
 from fusetty.model.config.options import Options
 from fusetty.model.text import printable
 
@@ -23,7 +25,7 @@ class Job:
     hide_ports: bool = False  # the host's own serial ports, of every kind
     clock: str | None = None  # "real" or "simulated"; by default, the one that we are on
     executable: str | None = None  # in place of the command's first word, which stays argv[0]
-    report: int | None = None  # a descriptor that takes failures, and ends at the exec
+    report: int | None = None  # a socket that is told of a failure, and is closed at the exec
 
     @property
     def terminal(self) -> Path | None:
@@ -34,7 +36,8 @@ class Job:
         if self.report is None:
             complain(message)
         else:
-            os.write(self.report, os.fsencode(f"{code or 0} {message}"))
+            with socket.socket(fileno=os.dup(self.report)) as report:
+                messages.refuse(report, message, code or 0)
 
 
 def complain(message: object) -> None:

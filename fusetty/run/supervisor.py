@@ -14,10 +14,12 @@ from fusetty.client.lender import share_rights
 from fusetty.client.port import Port
 from fusetty.client.servers import server_pid, start_server, stop_server
 from fusetty.errors import Error
-from fusetty.host import log, processes, sockets
+from fusetty.host import messages, processes, sockets
 from fusetty.host.clock import is_simulated, true_rate
+from fusetty.host.log import StandardError, ignoring
 from fusetty.host.pidfd import pidfd_open, pidfd_send_signal
 from fusetty.host.syscalls import libc
+from fusetty.run import requests
 from fusetty.run.command import become_command
 from fusetty.run.discovery import namespace
 from fusetty.run.discovery.view import View
@@ -30,10 +32,10 @@ _STALLED = 30  # seconds that output may stand still before we stop waiting for 
 
 
 def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
-    """Send `front` a pidfd of the command and the listener, and later how it ended."""
+    """Tell `front` that the command has started, with its pidfd and listener, and how it ended."""
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(sockets.remove_directory, os.getpid())
-        messages = log.StandardError()
+        log_output = StandardError()
         loop, codes, server, remark = Loop(), list[int](), None, ""
         clock = None
         if job.clock == "simulated" and not is_simulated():
@@ -47,7 +49,8 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
             options = replace(job.private, owner=os.getpid(), allow_other=not os.geteuid())
             with namespace.able_to_mount():
                 server = clock.start_server(options) if clock else start_server(options)
-                cleanup.callback(stop_server, server, options)
+            # The loop has to run meanwhile, since a server asks its launcher to unmount.
+            cleanup.callback(loop.run_beside, partial(stop_server, server, options))
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGCHLD])
         view = View(job)
         libc.prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
@@ -60,35 +63,36 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
         if (command := os.fork()) == 0:
             become_command(job, interception.submit, signal_mask)
         interception.take(command)
+        requests.serve(loop, {**view.verbs, **interception.verbs})
         view.start()
         os.setpgid(0, 0)  # the keyboard's signals are for the command and the front
         pidfd, listener = pidfd_open(command), interception.listener
-        socket.send_fds(front, [b"p"], [pidfd, listener.fd] if listener else [pidfd])
+        messages.send(front, "started", fds=[pidfd, listener.fd] if listener else [pidfd])
         threading.Thread(target=_follow_front, args=(front, pidfd), daemon=True).start()
         if job.directory:
-            with contextlib.suppress(OSError):
+            with ignoring(OSError):
                 share_rights(job.directory, server_pid(job.directory))
         interception.let_go()
         let_go_of_files()
         with clock.running(command) if clock else contextlib.nullcontext():
             loop.run_until(lambda: codes)
-        messages.close()
+        log_output.close()
         if job.terminal:
             loop.run_beside(partial(_wait_for_output, job.terminal))
         if codes[0] and server and processes.is_exiting(server.pid):
             remark = f"the server of {job.directory} ended before the command did"
         if interception.is_over():
             cleanup.close()  # so that the mount is gone by the time the front exits
-        with contextlib.suppress(OSError):
-            front.send(os.fsencode(f"{codes[0]} {remark}"))
+        with ignoring(OSError):
+            messages.send(front, "ended", codes[0], remark)
         loop.run_until(interception.is_over)
 
 
 def _follow_front(front: socket.socket, command: int) -> None:
     """SIGKILL is the one signal that the front cannot pass on."""
-    with contextlib.suppress(OSError):
+    with ignoring(OSError):
         front.recv(1)
-    with contextlib.suppress(OSError):
+    with ignoring(OSError):
         pidfd_send_signal(command, signal.SIGKILL)
 
 
@@ -96,13 +100,13 @@ def let_go_of_files() -> None:
     """Whoever reads the command's output must see its end, even if we live on."""
     nowhere = os.open(os.devnull, os.O_RDWR)
     for fd in map(int, os.listdir("/proc/self/fd")):
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             if os.get_inheritable(fd):
                 os.dup2(nowhere, fd)
 
 
 def _wait_for_output(node: Path) -> None:
-    with contextlib.suppress(Error, OSError):  # a pty has no controls, and no queue to wait for
+    with ignoring(Error, OSError):  # a pty has no controls, and no queue to wait for
         port, seen, since = Port(node), None, time.monotonic()
         while time.monotonic() - since < _STALLED:
             status = port.status()

@@ -7,7 +7,7 @@ import os
 import socket
 from functools import partial
 
-from fusetty.host import processes
+from fusetty.host import messages, processes
 from fusetty.host.clock import CALLER, DEADLINE, MARK, MESSAGE, NEVER, Question
 from fusetty.host.pidfd import pidfd_open
 from fusetty.host.syscalls import NUMBERS, libc
@@ -77,7 +77,7 @@ class Members:
         if question == Question.SIBLING:
             for_front, for_asker = socket.socketpair()
             with for_front, for_asker:
-                socket.send_fds(self._front, [b"s"], [for_front.fileno()])
+                messages.send(self._front, "sibling", fds=[for_front.fileno()])
                 return NewFd(for_asker.detach(), close_on_exec=True)
         return None
 

@@ -1,17 +1,19 @@
-"""The launcher's side of host/launcher.py."""
+"""What a launcher does for the programs that it runs. They ask by host/launcher.py."""
 
-import contextlib
-import json
 import os
 import socket
 import threading
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from fusetty.client.lender import start_lending
 from fusetty.errors import Error
-from fusetty.host import launcher, mounts, processes, sockets
+from fusetty.host import messages, mounts, processes, sockets
 from fusetty.host.launcher import Answer
+from fusetty.host.log import ignored, ignoring
 from fusetty.run.discovery.machine import Machine
+from fusetty.run.requests import Verbs
 
 
 class Service:
@@ -19,29 +21,11 @@ class Service:
 
     def __init__(self, machine: Machine | None) -> None:
         self._machine = machine
-        self._socket = sockets.listen(launcher.SERVICE)
 
-    def serve(self) -> None:
-        while True:
-            with contextlib.suppress(OSError):
-                connection = sockets.accept(self._socket)
-                threading.Thread(target=self._answer, args=(connection,), daemon=True).start()
-
-    def _answer(self, connection: socket.socket) -> None:
-        with connection, contextlib.suppress(OSError, ValueError):
-            if os.getpid() not in processes.ancestors(sockets.peer_of(connection).pid):
-                return  # we serve only the programs that we run
-            verb, *arguments = json.loads(connection.recv(launcher.LARGEST))
-            try:
-                answer = getattr(self, f"do_{verb}")(*arguments)
-            except Error as error:
-                connection.send(b"!" + os.fsencode(str(error)))
-                return
-            if answer and answer.descriptor is not None:
-                with open(answer.descriptor, "rb", buffering=0):
-                    socket.send_fds(connection, [b"."], [answer.descriptor])
-            elif answer:
-                connection.send(b".")
+    def verbs(self) -> Verbs:
+        """They may wait, so each request gets a thread."""
+        names = (name for name in dir(self) if name.startswith("do_"))
+        return {name.removeprefix("do_"): partial(_start, getattr(self, name)) for name in names}
 
     def do_mount(self, directory: str, allow_other: bool) -> Answer:
         return Answer(mounts.mount(Path(directory), allow_other))
@@ -49,12 +33,13 @@ class Service:
     def do_unmount(self, directory: str) -> Answer | None:
         try:
             mounts.unmount(Path(directory))
-        except Error:
-            return None  # it was mounted outside our user namespace, as a private mount is
+        except Error as error:
+            ignored(error)  # it was mounted outside our user namespace, as a private mount is
+            return None
         return Answer()
 
     def do_show(self, directory: str) -> Answer | None:
-        with contextlib.suppress(OSError):  # it may be in a mount namespace of the asker's
+        with ignoring(OSError):  # it may be in a mount namespace of the asker's
             start_lending(Path(directory))
         if self._machine and (answer := self.do_shows_adapters()):
             self._machine.show(Path(directory))
@@ -74,3 +59,23 @@ class Service:
 
     def do_is_there(self) -> Answer:
         return Answer()
+
+
+def _start(*request: object) -> None:
+    threading.Thread(target=_answer, args=request, daemon=True).start()
+
+
+def _answer(verb: Callable[..., Answer | None], asker: socket.socket, *arguments: object) -> None:
+    with asker, ignoring(OSError):
+        if os.getpid() not in processes.ancestors(sockets.peer_of(asker).pid):
+            return  # we serve only the programs that we run
+        try:
+            answer = verb(*arguments)
+        except Error as error:
+            messages.refuse(asker, error)
+            return
+        if answer and answer.descriptor is not None:
+            with open(answer.descriptor, "rb", buffering=0):
+                messages.send(asker, "done", fds=[answer.descriptor])
+        elif answer:
+            messages.send(asker, "done")

@@ -41,7 +41,7 @@ class View:
         if stream and not self._machine:
             stream.close()
         namespace.withhold_capabilities()
-        self._service = Service(self._machine)
+        self.verbs = Service(self._machine).verbs()
 
     def watches(self) -> list[Watch]:
         """The command's system calls that have to be answered in our namespaces."""
@@ -49,9 +49,8 @@ class View:
         return [*credentials.watches(namespace.TRUE_GROUPS), *of_machine]
 
     def start(self) -> None:
-        """Serve the command's requests, and follow the mount and the host."""
+        """Follow the mount and the host."""
         os.umask(_UMASK)
-        threading.Thread(target=self._service.serve, daemon=True).start()
         if self._machine:
             self._machine.start()
         if self._remounts:

@@ -1,12 +1,13 @@
 """Making way for gdb, strace and the sanitizers. A thread has only one tracer."""
 
 import errno
+import logging
 import os
 import struct
 from functools import partial
 from pathlib import Path
 
-from fusetty.host import launcher, processes, ptrace
+from fusetty.host import launcher, messages, processes, ptrace
 from fusetty.host.log import ignoring
 from fusetty.host.ptrace import ERESTARTNOINTR, ERESTARTSYS
 from fusetty.host.registers import END_CALL_TAKES_STOPS, machine
@@ -17,6 +18,8 @@ from fusetty.run.tracer.interruptions import is_on_node
 from fusetty.run.tracer.states import State
 from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.tracee import Script
+
+log = logging.getLogger(__name__)
 
 _PATIENCE = 5  # seconds. A thread that has exited, or waits in vfork, does not stop.
 
@@ -44,8 +47,8 @@ class Debuggers:
     def _trace_me(self, request: WatchedCall) -> Outcome:
         if not (tracee := self._tracer.tracees.get(request.thread)):
             return None
-        self._tracer.release(tracee, lambda: None)
-        return None if tracee.state is State.HELD else -ERESTARTNOINTR
+        is_released = self._tracer.release(tracee)
+        return None if tracee.state is State.HELD or not is_released else -ERESTARTNOINTR
 
     def _attach(self, request: WatchedCall) -> Later | None:
         target = self._target(request)
@@ -59,14 +62,16 @@ class Debuggers:
             if waiting:
                 waiting.pop().finish(None)
 
-        self._tracer.release(tracee, go_on)
+        if not self._tracer.release(tracee, go_on):
+            return None
         self._loop.call_after(_PATIENCE, go_on)
         return LATER
 
     def _resume(self, request: WatchedCall) -> Outcome:
-        """A debugger is resuming a thread, which may be leaving a call that we would have mended.
+        """A debugger has stopped a thread, perhaps in a node's read, and now resumes it.
 
-        Only a thread's tracer can change its registers, so we make the debugger do that first.
+        That read would fail with EINTR, where a terminal's goes on. Only the debugger may change
+        the thread's registers, so we inject the ptrace calls that do so into the debugger.
         """
         target, debugger = self._target(request), self._tracer.tracees.get(request.thread)
         if request.arguments[0] == ptrace.DETACH:
@@ -118,4 +123,6 @@ def _ask_another_launcher(target: int, _request: WatchedCall) -> None:
     if connection := launcher.ask_tracer("release", target):
         with connection:
             connection.settimeout(_PATIENCE)
-            connection.recv(1)
+            verb, arguments, _ = messages.receive(connection)
+            if verb == messages.REFUSED and arguments[1] == errno.EPERM:
+                log.warning("a debugger cannot attach to thread %d: %s", target, arguments[0])

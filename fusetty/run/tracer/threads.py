@@ -77,13 +77,12 @@ class Tracer:
             with ignoring(OSError):
                 self.seize(thread)
 
-    def release(self, tracee: Tracee, then: Action) -> None:
-        """Let go of it for another tracer, unless a hook objects. Either way, call `then`."""
-        if all(hooks.may_release(tracee.thread) for hooks in self.hooks):
+    def release(self, tracee: Tracee, then: Action = lambda: None) -> bool:
+        """Let go of it for another tracer, and then call `then`. False if a hook objects."""
+        if may := all(hooks.may_release(tracee.thread) for hooks in self.hooks):
             log.debug("thread %d is wanted by another tracer", tracee.thread)
             tracee.give_up(then)
-        else:
-            then()
+        return may
 
     def process_of(self, thread: int) -> list[Tracee]:
         """The traced threads of its process. Raises OSError if it has gone."""

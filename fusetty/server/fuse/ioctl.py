@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import partial
 
 from fusetty.engine.calls import Handle
-from fusetty.host import launcher
+from fusetty.host import launcher, messages
 from fusetty.host.memory import DirectMemory
 from fusetty.host.ptrace import ERESTARTNOINTR
 from fusetty.model import abi
@@ -94,11 +94,8 @@ class Ioctls:
                 refuse()
 
         def hear_tracer(tracer: socket.socket) -> None:
-            try:
-                restart = tracer.recv(16)
-            except OSError:
-                restart = b""
-            then(ERESTARTNOINTR, b"") if restart else refuse()
+            will_help = messages.receive(tracer).verb == "restart"
+            then(ERESTARTNOINTR, b"") if will_help else refuse()
 
         def refuse() -> None:
             self._explain(pid)

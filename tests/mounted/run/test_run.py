@@ -8,7 +8,7 @@ import pytest
 from fusetty.host import mounts
 from fusetty.model import abi
 from tests.host import state
-from tests.mounted.run.launching import RUN
+from tests.mounted.run.launching import RUN, WITHOUT_MOUNT
 from tests.mounted.sandboxes import forbidding
 from tests.mounted.tools import FUSETTY, is_one_line_error, output, python, run, until
 
@@ -180,3 +180,20 @@ def test_a_host_that_forbids_things_is_named(dev):
         *forbidding("unshare"), *command, "--tty", "tty03", "--", "true", stdin=subprocess.DEVNULL
     )
     assert done.returncode == 0 and "/dev/tty will not lead to tty03" in done.stderr
+
+
+def test_a_request_that_the_launcher_cannot_meet_is_refused_with_the_reason():
+    source = """from fusetty import Error
+from fusetty.host import launcher
+for request in [("dance",), ("stat", 1), ("stat", [])]:
+    try:
+        launcher.ask(*request)
+    except Error as error:
+        print(error)
+print(bool(launcher.ask("is_there")))"""
+    assert run(*WITHOUT_MOUNT, FUSETTY[0], "-c", source).stdout.splitlines() == [
+        "the launcher does not know 'dance'; use one fusetty for both",
+        "the launcher does not trace thread 1",
+        """the launcher has failed at it: TypeError("unhashable type: 'list'")""",
+        "True",
+    ]

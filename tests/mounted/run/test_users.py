@@ -23,10 +23,10 @@ def test_its_user_and_root_reach_it_and_nobody_else(as_nobody, monkeypatch, uid,
     monkeypatch.setattr(f"{as_nobody.__module__}.output", partial(output, timeout=280))
     source = (PROGRAMS / "two_users.py").read_text()
     assert as_nobody(f'python -c "$1" {uid} {options}', source, uid=0).splitlines() == [
-        "sockets: service tracer",
-        "owner connects: 0 0",
-        "root connects: 0 0",
-        f"stranger connects: {errno.EACCES} {errno.EACCES}",
+        "sockets: requests",
+        "owner connects: 0",
+        "root connects: 0",
+        f"stranger connects: {errno.EACCES}",
         "stranger attaches: False",
         "still ours: True",
         "root attaches: True",
@@ -66,7 +66,7 @@ def test_a_process_that_takes_a_launchers_name_is_not_taken_for_it():
 from fusetty.host import launcher, sockets
 name = pathlib.Path(f"/proc/{os.getppid()}/comm").read_text().strip()
 pathlib.Path("/proc/self/comm").write_text(name)
-print([bool(sockets.connect(pid, launcher.SERVICE, 5)) for pid in (os.getppid(), os.getpid())])"""
+print([bool(sockets.connect(pid, launcher.SOCKET, 5)) for pid in (os.getppid(), os.getpid())])"""
     assert output(*WITHOUT_MOUNT, sys.executable, "-c", source) == "[True, False]\n"
 
 
