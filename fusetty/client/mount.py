@@ -13,10 +13,10 @@ from typing import Any
 
 from fusetty.client import received
 from fusetty.client.controls import explaining_death, write_control
-from fusetty.client.lender import share_rights
 from fusetty.client.observers import announce
 from fusetty.client.popen import popen
 from fusetty.client.port import Port
+from fusetty.client.ptrace_proxy import share_rights
 from fusetty.client.servers import start_server, stop_server
 from fusetty.errors import Error
 from fusetty.host import launcher

@@ -10,8 +10,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from fusetty.client.lender import share_rights
 from fusetty.client.port import Port
+from fusetty.client.ptrace_proxy import share_rights
 from fusetty.client.servers import server_pid, start_server, stop_server
 from fusetty.errors import Error
 from fusetty.host import messages, processes, sockets

@@ -96,7 +96,7 @@ class Server:
             ".server": ControlFile(lambda: json.dumps(about) + "\n"),
             ".stop": ControlFile(write=lambda _: self._stop.set()),
             ".log": ControlFile(messages.recent),
-            ".lender": StreamNode(self._tap.lenders, 0o600, per_open=True),
+            ".proxy": StreamNode(self._tap.proxies, 0o600, per_open=True),
             ".locks": ControlFile(lock_store.make),
         }
         if not membership:  # a simulated clock waits for us

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from fusetty.client.lender import start_lending
+from fusetty.client.ptrace_proxy import start_proxy
 from fusetty.errors import Error
 from fusetty.host import messages, mounts, processes, sockets
 from fusetty.host.launcher import Answer
@@ -40,7 +40,7 @@ class Service:
 
     def do_show(self, directory: str) -> Answer | None:
         with ignoring(OSError):  # it may be in a mount namespace of the asker's
-            start_lending(Path(directory))
+            start_proxy(Path(directory))
         if self._machine and (answer := self.do_shows_adapters()):
             self._machine.show(Path(directory))
             return answer

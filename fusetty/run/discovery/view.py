@@ -5,7 +5,7 @@ import os
 import threading
 from pathlib import Path
 
-from fusetty.client.lender import share_rights
+from fusetty.client.ptrace_proxy import share_rights
 from fusetty.errors import Error
 from fusetty.host import launcher
 from fusetty.host.log import ignoring

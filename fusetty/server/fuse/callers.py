@@ -7,15 +7,15 @@ from fusetty.engine.clock import Clock, Timer
 from fusetty.host import processes
 from fusetty.host.ptrace import SystemCall
 from fusetty.server.fuse.channel import FuseCall
-from fusetty.server.fuse.lending import Answer, Lenders
+from fusetty.server.fuse.proxies import Answer, Proxies
 from fusetty.server.fuse.restarts import Restarts
 
 _RETRY = 0.0002  # seconds
 
 
 class Callers:
-    def __init__(self, lenders: Lenders, restarts: Restarts, clock: Clock) -> None:
-        self._lenders, self._restarts, self._clock = lenders, restarts, clock
+    def __init__(self, proxies: Proxies, restarts: Restarts, clock: Clock) -> None:
+        self._proxies, self._restarts, self._clock = proxies, restarts, clock
         self._not_begun: dict[FuseCall, bool] = {}  # whether a signal has come for each
 
     def begin_knowing(self, call: FuseCall, begin: Callable[[SystemCall | None], object]) -> None:
@@ -36,7 +36,7 @@ class Callers:
         except BlockingIOError:  # it has sent the request, and needs a processor to fall asleep
             Timer(self._clock, partial(self.find_call, pid, then)).at(self._clock.horizon + _RETRY)
         except PermissionError:
-            self._lenders.ask("call", pid, partial(_hear, then))
+            self._proxies.ask("call", pid, partial(_hear, then))
         else:
             then(call)
 

@@ -16,7 +16,7 @@ from fusetty.host.memory import DirectMemory
 from fusetty.host.ptrace import ERESTARTNOINTR
 from fusetty.model import abi
 from fusetty.server.fuse.channel import IoctlCall
-from fusetty.server.fuse.lending import Lenders
+from fusetty.server.fuse.proxies import Proxies
 from fusetty.server.fuse.restarts import Restarts
 
 log = logging.getLogger(__name__)
@@ -26,10 +26,10 @@ _SIZES_IN_32_BITS = dict.fromkeys((abi.TIOCGSERIAL, abi.TIOCSSERIAL), 60)
 
 
 class Ioctls:
-    """Copies the data with our own ptrace rights, or else has a lender copy it."""
+    """Copies the data with our own ptrace rights, or else has a proxy copy it."""
 
-    def __init__(self, lenders: Lenders, restarts: Restarts) -> None:
-        self._lenders, self._restarts, self._memory = lenders, restarts, DirectMemory()
+    def __init__(self, proxies: Proxies, restarts: Restarts) -> None:
+        self._proxies, self._restarts, self._memory = proxies, restarts, DirectMemory()
         self._explained: set[bool] = set()
 
     def perform(
@@ -65,7 +65,7 @@ class Ioctls:
             taken = self._memory.read(call.pid, value, size)
         except PermissionError:
             call.on_interrupt = lambda _: call.fail(ERESTARTNOINTR)  # a tty would not have waited
-            self._borrow("read", call.pid, [value, size], proceed_later)
+            self._ask_proxies("read", call.pid, [value, size], proceed_later)
         else:
             proceed(taken)
 
@@ -73,19 +73,19 @@ class Ioctls:
         try:
             self._memory.write(call.pid, address, result[:size])
         except PermissionError:
-            call.settle()  # no signal may end the call while a lender could still write
-            self._borrow(
+            call.settle()  # no signal may end the call while a proxy could still write
+            self._ask_proxies(
                 "write", call.pid, [address, *result[:size]], lambda code, _: call.reply(code)
             )
             return None
         return b""
 
-    def _borrow(
+    def _ask_proxies(
         self, kind: str, pid: int, numbers: list[int], then: Callable[[int, bytes], object]
     ) -> None:
         """Give `then` an errno or 0, and what was read."""
 
-        def hear_lender(answer: tuple[int, ...]) -> None:
+        def hear_proxy(answer: tuple[int, ...]) -> None:
             if answer:
                 then(answer[0], bytes(each & 0xFF for each in answer[1:]))
             elif tracer := launcher.ask_tracer("memory", pid):
@@ -101,7 +101,7 @@ class Ioctls:
             self._explain(pid)
             then(errno.EPERM, b"")
 
-        self._lenders.ask_each(kind, pid, numbers, hear_lender)
+        self._proxies.ask_each(kind, pid, numbers, hear_proxy)
 
     def _explain(self, pid: int) -> None:
         if bool(pid) in self._explained:

@@ -49,7 +49,7 @@ def limit_init_request(request: bytearray) -> None:
 def limit_init_reply(reply: bytearray, page_size: int) -> None:
     U32.pack_into(reply, OUT.size + 8, 0)  # no readahead
     (flags,) = U32.unpack_from(reply, OUT.size + 12)
-    U32.pack_into(reply, OUT.size + 12, flags | PARALLEL_DIROPS)  # a lookup may wait for a lender
+    U32.pack_into(reply, OUT.size + 12, flags | PARALLEL_DIROPS)  # a lookup may wait for a proxy
     # RELEASE is a background request. With room for all of them, closes stay in order with opens.
     struct.pack_into("HHI", reply, OUT.size + 16, 0xFFFF, 0xFFFF, MAX_WRITE)
     struct.pack_into("H", reply, OUT.size + 28, MAX_WRITE // page_size + 1)

@@ -2,7 +2,7 @@
 
 FUSE refuses ERESTARTSYS as the reply to a read, write or open. So a tracer holds the caller, we
 reply EINTR, and the tracer changes that result. The tracer is `fusetty run` if that has the thread
-already, or else a thread of ours, or else a lender. The server's own thread waits for none of them.
+already, or else a thread of ours, or else a proxy. The server's own thread waits for none of them.
 """
 
 import contextlib
@@ -16,14 +16,14 @@ from functools import partial
 
 from fusetty.host import launcher, processes, ptrace, restart
 from fusetty.server.fuse.channel import Channel, FuseCall, IoctlCall
-from fusetty.server.fuse.lending import Answer, Lenders
+from fusetty.server.fuse.proxies import Answer, Proxies
 
 
 class Restarts:
     """`fileno()` polls readable when a tracer is ready; then call `resume()`."""
 
-    def __init__(self, channel: Channel, lenders: Lenders) -> None:
-        self._channel, self._lenders = channel, lenders
+    def __init__(self, channel: Channel, proxies: Proxies) -> None:
+        self._channel, self._proxies = channel, proxies
         self._sockets = select.epoll()
         self._awaited: dict[int, tuple[socket.socket, Callable[[], object]]] = {}
         self._interrupting: FuseCall | None = None
@@ -71,7 +71,7 @@ class Restarts:
         elif processes.may_trace(pid):
             threading.Thread(target=self._trace, args=(pid, reply), daemon=True).start()
         else:
-            self._lenders.ask("restart", pid, _LentRestart(self, send).hear)
+            self._proxies.ask("restart", pid, _ProxiedRestart(self, send).hear)
 
     def _trace(self, pid: int, reply: bytes) -> None:
         with contextlib.suppress(OSError):
@@ -83,8 +83,8 @@ class Restarts:
             restart.restart(ptrace.next_stop(pid), seen)
 
 
-class _LentRestart:
-    """The lender answers three times: it is ready, it holds the caller, it has seen the stop.
+class _ProxiedRestart:
+    """The proxy answers three times: it is ready, it holds the caller, it has seen the stop.
 
     Any of its threads that waits for a child would be told of that stop as if it were an exit. So
     we hold those from the first answer to the last.
@@ -100,7 +100,7 @@ class _LentRestart:
             self._began = True
             ours, theirs = socket.socketpair()
             threading.Thread(target=self._hold, args=(answer.process, theirs), daemon=True).start()
-            self._restarts.when_readable(ours, partial(self._let_lender_go_on, answer, ours))
+            self._restarts.when_readable(ours, partial(self._let_proxy_go_on, answer, ours))
             return True
         if self._send:
             self._send.pop()()
@@ -110,13 +110,13 @@ class _LentRestart:
         self._over.set()
         return False
 
-    def _hold(self, lender: int, connection: socket.socket) -> None:
+    def _hold(self, proxy: int, connection: socket.socket) -> None:
         with contextlib.suppress(OSError), connection:
-            restart.hold_waiting_threads(lender)
+            restart.hold_waiting_threads(proxy)
             connection.send(b"held")
             self._over.wait()
 
-    def _let_lender_go_on(self, answer: Answer, connection: socket.socket) -> None:
+    def _let_proxy_go_on(self, answer: Answer, connection: socket.socket) -> None:
         if connection.recv(4) and not self._over.is_set():
             answer.write.finish(0)
         else:

@@ -32,7 +32,6 @@ from fusetty.server.fuse.drains import Drains, SerialWriteCall, is_serial
 from fusetty.server.fuse.files import File, Files
 from fusetty.server.fuse.fionread import Fionread
 from fusetty.server.fuse.ioctl import Ioctls
-from fusetty.server.fuse.lending import Lenders
 from fusetty.server.fuse.names import Names
 from fusetty.server.fuse.opens import Opens
 from fusetty.server.fuse.protocol import (
@@ -43,6 +42,7 @@ from fusetty.server.fuse.protocol import (
     READ_WRITE,
     WRITE,
 )
+from fusetty.server.fuse.proxies import Proxies
 from fusetty.server.fuse.relay import Relay
 from fusetty.server.fuse.restarts import Restarts
 
@@ -54,13 +54,13 @@ _unpack, _DATA_AT = READ_WRITE.unpack_from, READ_WRITE.size
 class Tap:
     def __init__(self, fd: int, directory: Path, root: Directory, clock: Clock) -> None:
         self.channel = channel = Channel(fd)
-        self.relay, self.lenders = Relay(channel), Lenders(clock)
+        self.relay, self.proxies = Relay(channel), Proxies(clock)
         self._files = Files(channel)
         self.buffer, self.dirty = channel.buffer, self._files.dirty
-        self.restarts, self._closes = Restarts(channel, self.lenders), Closes(clock)
-        self._ioctls = Ioctls(self.lenders, self.restarts)
-        self._drains, self._lending = Drains(self.restarts, clock), self.lenders.by_process
-        self._callers = callers = Callers(self.lenders, self.restarts, clock)
+        self.restarts, self._closes = Restarts(channel, self.proxies), Closes(clock)
+        self._ioctls = Ioctls(self.proxies, self.restarts)
+        self._drains, self._proxy_of = Drains(self.restarts, clock), self.proxies.by_process
+        self._callers = callers = Callers(self.proxies, self.restarts, clock)
         self.names = names = Names(channel, self._files, callers, directory, root, clock)
         self._rewinder, self._inodes = names.rewinder, names.inodes
         self._opens = Opens(self._files, names.lookups, callers)
@@ -93,7 +93,7 @@ class Tap:
             if opcode == WRITE:
                 self.is_streaming = number == self._last_written
                 self._last_written, self._last_writer = number, pid
-                if self._lending and is_serial(file):  # a launcher is always a lender
+                if self._proxy_of and is_serial(file):  # a launcher is always a proxy
                     call = SerialWriteCall(self.channel, unique, pid, flags)
                     call.file, call.tell_launcher = file, self._drains.tell_launcher
                     outgrow = partial(self._outgrow, file.fionread, offset)
@@ -152,7 +152,7 @@ class Tap:
                 ignore_if_gone(error)
 
     def has_clients(self) -> bool:
-        return len(self._files) > len(self._lending)
+        return len(self._files) > len(self._proxy_of)
 
     def _handle_other(self, opcode: int, unique: int, inode: int, pid: int, length: int) -> None:
         handler = self._handlers.get(opcode)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import fusetty
-from fusetty.client.lender import start_lending
+from fusetty.client.ptrace_proxy import start_proxy
 from fusetty.model import abi
 from tests.mounted.sandboxes import WITHOUT_PTRACE_RIGHTS, forbidding
 from tests.mounted.tools import FUSETTY, output, run
@@ -150,8 +150,8 @@ def test_our_stty_needs_no_ptrace_rights(blind):
     assert shown == "9 0\ndtr -rts dcd dsr -cts -ri\n"
 
 
-def test_an_ancestor_can_lend_its_rights(blind):
-    start_lending(blind)
+def test_an_ancestor_can_be_a_proxy(blind):
+    start_proxy(blind)
     output("sh", "-c", "stty -F tty00 1200 rows 5; true", cwd=blind)
     assert output("stty", "-F", blind / "tty00", "speed", "size").split() == ["1200", "5", "0"]
 
@@ -166,7 +166,7 @@ main(["mount", sys.argv[1]])
 """
 
 
-def test_a_call_that_only_a_lender_can_see_takes_no_terminal_without_one(place, spawn):
+def test_a_call_that_only_a_proxy_can_see_takes_no_terminal_without_one(place, spawn):
     spawn(sys.executable, "-c", CALLS_HIDDEN, place).stdout.readline()
     script = 'test -c tty03 && echo device; exec 3< tty03; true < tty && echo "has terminal"'
 
@@ -174,7 +174,7 @@ def test_a_call_that_only_a_lender_can_see_takes_no_terminal_without_one(place, 
         return run("sh", "-c", script, cwd=place, start_new_session=True).stdout
 
     assert leader_says() == ""
-    start_lending(place)
+    start_proxy(place)
     assert leader_says() == "device\nhas terminal\n"
 
 

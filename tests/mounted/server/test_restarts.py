@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pytest
 
 import fusetty
-from fusetty.client.lender import start_lending, yama_scope
+from fusetty.client.ptrace_proxy import start_proxy, yama_scope
 from fusetty.client.servers import server_pid, unmount
 from fusetty.host import processes
 from fusetty.model import abi
@@ -40,29 +40,29 @@ def program(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def lent(shared, tmp_path_factory):
+def held(shared, tmp_path_factory):
     """A mount for which this process does the tracing, as it does for any under Yama."""
     if yama_scope() == 1:
         yield shared.path
         return
-    place = tmp_path_factory.mktemp("lent")
+    place = tmp_path_factory.mktemp("held")
     command = [sys.executable, "-c", LENT_SERVER, place]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
         server.stdout.readline()
-        start_lending(place)
+        start_proxy(place)
         yield place
         unmount(place)
 
 
-@pytest.fixture(params=["kernel", "ours", pytest.param("lent", marks=pytest.mark.guest)])
-def pty(request, shared, lent):
+@pytest.fixture(params=["kernel", "ours", pytest.param("held", marks=pytest.mark.guest)])
+def pty(request, shared, held):
     if request.param == "kernel":
         master, slave = os.openpty()
         yield Pty(master, os.ttyname(slave))
         os.close(master)
         os.close(slave)
     else:
-        with fusetty.Pty(lent if request.param == "lent" else shared.path) as ours:
+        with fusetty.Pty(held if request.param == "held" else shared.path) as ours:
             yield Pty(ours.master, ours.path)
 
 

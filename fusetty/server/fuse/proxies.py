@@ -1,9 +1,9 @@
-"""Borrowing ptrace rights from a lender: an ancestor of the caller that acts on it for us.
+"""Asking a ptrace proxy: an ancestor of the caller, which uses its own rights over it for us.
 
 Under Yama only a process's ancestors have the rights. `fusetty run` and the Python API are
-ancestors of the programs under test, so each keeps ctl/.lender open. It reads there
+ancestors of the programs under test, so each keeps ctl/.proxy open. It reads there
 "QUESTION KIND THREAD" and any arguments, and writes back QUESTION and some numbers, or none to
-refuse. client/lender.py has the kinds.
+refuse. client/ptrace_proxy.py has the kinds.
 """
 
 import errno
@@ -19,16 +19,16 @@ from fusetty.errors import refusal
 from fusetty.host import processes
 from fusetty.server.devices.pipe import Pipe
 
-_PATIENCE = 10.0  # seconds, for a lender that has been stopped
+_PATIENCE = 10.0  # seconds, for a proxy that has been stopped
 
 
 class Answer(NamedTuple):
-    process: int  # the lender
+    process: int  # the proxy
     numbers: tuple[int, ...]
-    write: Call  # in which the lender waits
+    write: Call  # in which the proxy waits
 
 
-# Gets an answer, or None if there will be no more. If it returns True, it ends the lender's write
+# Gets an answer, or None if there will be no more. If it returns True, it ends the proxy's write
 # itself, and another answer is to come.
 Hearer = Callable[[Answer | None], bool | None]
 
@@ -38,18 +38,18 @@ class _Question(NamedTuple):
     timer: Timer
 
 
-class Lenders:
+class Proxies:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self.by_process: dict[int, _Lender] = {}
+        self.by_process: dict[int, _Proxy] = {}
 
     def open(self, call: Call, opening: Opening) -> None:
-        call.finish(_Lender(self.by_process, processes.process_of(call.pid), self._clock))
+        call.finish(_Proxy(self.by_process, processes.process_of(call.pid), self._clock))
 
     def ask(self, kind: str, pid: int, hear: Hearer) -> None:
-        """Ask the nearest lender above the thread."""
-        if lender := next(self._above(pid), None):
-            lender.ask(f"{kind} {pid}", hear, _PATIENCE)
+        """Ask the nearest proxy above the thread."""
+        if proxy := next(self._above(pid), None):
+            proxy.ask(f"{kind} {pid}", hear, _PATIENCE)
         else:
             hear(None)
 
@@ -57,32 +57,32 @@ class Lenders:
         self, kind: str, pid: int, numbers: list[int], then: Callable[[tuple[int, ...]], object]
     ) -> None:
         """Give `then` the first answer that is no refusal, however long it takes, or else ()."""
-        lenders, question = self._above(pid), " ".join(map(str, [kind, pid, *numbers]))
+        proxies, question = self._above(pid), " ".join(map(str, [kind, pid, *numbers]))
 
         def hear(answer: Answer | None) -> None:
             if answer and answer.numbers:
                 then(answer.numbers)
-            elif lender := next(lenders, None):
-                lender.ask(question, hear, math.inf)
+            elif proxy := next(proxies, None):
+                proxy.ask(question, hear, math.inf)
             else:
                 then(())
 
         hear(None)
 
-    def _above(self, pid: int) -> Iterator["_Lender"]:
+    def _above(self, pid: int) -> Iterator["_Proxy"]:
         ancestors = processes.ancestors(pid) if self.by_process else ()
         return filter(None, map(self.by_process.get, ancestors))
 
 
-class _Lender(Handle):
+class _Proxy(Handle):
     source: Pipe
 
-    def __init__(self, lenders: dict[int, "_Lender"], process: int, clock: Clock) -> None:
-        self._lenders, self._process, self._clock = lenders, process, clock
+    def __init__(self, proxies: dict[int, "_Proxy"], process: int, clock: Clock) -> None:
+        self._proxies, self._process, self._clock = proxies, process, clock
         self.source = Pipe()
         self._numbers = itertools.count()
         self._questions: dict[int, _Question] = {}
-        lenders[process] = self
+        proxies[process] = self
 
     def ask(self, question: str, hear: Hearer, patience: float) -> None:
         number = next(self._numbers)
@@ -109,8 +109,8 @@ class _Lender(Handle):
 
     def close(self) -> None:
         self.source.end()
-        if self._lenders.get(self._process) is self:
-            del self._lenders[self._process]
+        if self._proxies.get(self._process) is self:
+            del self._proxies[self._process]
         for number in list(self._questions):
             self._give_up(number)
 

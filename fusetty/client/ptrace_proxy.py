@@ -1,4 +1,4 @@
-"""A lender: a thread that uses our ptrace rights for a server. See server/fuse/lending.py."""
+"""A thread that uses our ptrace rights on a server's behalf. See server/fuse/proxies.py."""
 
 import contextlib
 import ctypes
@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from fusetty.host import processes, ptrace, registers, restart, sockets
+from fusetty.host.log import ignored, ignoring
 from fusetty.host.memory import DirectMemory, allow_tracing_by
 
 _keeping_the_gil = ctypes.PyDLL(None)
@@ -18,6 +19,7 @@ _restarting = threading.Lock()  # only one server at a time can hold our threads
 
 
 def yama_scope() -> int:
+    """0 if the kernel has no Yama."""
     try:
         return int(Path("/proc/sys/kernel/yama/ptrace_scope").read_text())
     except OSError:
@@ -32,37 +34,38 @@ def share_rights(directory: Path, tracer: int) -> None:
     if under_yama := yama_scope() == 1:
         allow_tracing_by(tracer)
     if under_yama or sockets.is_launcher(os.getpid()):
-        with contextlib.suppress(PermissionError):  # another user's mount
-            start_lending(directory)
+        with ignoring(PermissionError):  # another user's mount
+            start_proxy(directory)
 
 
-def start_lending(directory: Path) -> None:
-    server = os.open(directory / "ctl/.lender", os.O_RDWR)
-    threading.Thread(target=_lend, args=(server,), daemon=True, name="fusetty-lender").start()
+def start_proxy(directory: Path) -> None:
+    """Answer that mount's server from now on."""
+    server = os.open(directory / "ctl/.proxy", os.O_RDWR)
+    threading.Thread(target=_serve, args=(server,), daemon=True, name="fusetty-proxy").start()
 
 
-def _lend(server: int) -> None:
+def _serve(server: int) -> None:
     """Runs until the mount is gone."""
     signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
     memory = DirectMemory()
-    with contextlib.suppress(OSError), open(server, "rb") as lines:
+    with ignoring(OSError), open(server, "rb") as lines:
         for question, kind, thread, *words in map(bytes.split, lines):
-            with contextlib.ExitStack() as lent:
+            with contextlib.ExitStack() as held:
                 numbers: tuple[int, ...] = ()
-                with contextlib.suppress(OSError):
+                with ignoring(OSError):
                     if kind in (b"read", b"write"):
                         numbers = _copy(memory, kind, int(thread), *map(int, words))
                     elif kind == b"call":
                         call = processes.await_call(int(thread))
                         numbers = (call.number, *call.arguments) if call else ()
                     elif kind == b"restart":
-                        lent.enter_context(_restarting)
+                        held.enter_context(_restarting)
                         tracer = threading.Thread(
                             target=_restart, args=(server, question, int(thread))
                         )
                         tracer.start()
                         tracer.join()
-                with contextlib.suppress(OSError):  # the server may have given up
+                with ignoring(OSError):  # the server may have given up
                     os.write(server, b" ".join([question, *(b"%d" % each for each in numbers)]))
 
 
@@ -74,10 +77,9 @@ def _copy(
         if kind == b"read":
             return 0, *memory.read(thread, address, rest[0])
         memory.write(thread, address, bytes(rest))
-    except PermissionError:
-        return ()
-    except OSError:
-        return (errno.EFAULT,)
+    except OSError as error:
+        ignored(error)
+        return () if isinstance(error, PermissionError) else (errno.EFAULT,)
     return (0,)
 
 
@@ -100,7 +102,7 @@ def _restart(server: int, question: bytes, thread: int) -> None:
         partial(wait, os.WSTOPPED | os.WEXITED | os.WNOWAIT | ptrace.ALL_THREADS),
         partial(wait, os.WSTOPPED | os.WNOHANG | ptrace.ALL_THREADS),
     )
-    with contextlib.suppress(OSError):
+    with ignoring(OSError):
         seen = processes.await_call(thread)
         if -1 not in map(operator.call, steps):
             restart.restart(ptrace.Stop(thread, ptrace.INTERRUPT_STATUS), seen)
