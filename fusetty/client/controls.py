@@ -2,15 +2,18 @@
 
 import contextlib
 import errno
+import fcntl
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from fusetty.errors import Error
+from fusetty.model import abi
 
 __tracebackhide__ = True
 
 _PIECE = 1 << 16
+_WITHOUT_A_REASON = "the server has refused that; 'fusetty status --log' may say why"
 
 
 @contextlib.contextmanager
@@ -34,6 +37,19 @@ def explaining_refusal(directory: Path, name: str) -> Iterator[None]:
             raise
         log = (directory / "ctl/.log").read_text(encoding="utf-8")
         raise Error(log.rpartition(f"ctl/{name}: ")[2].partition("\n")[0]) from None
+
+
+def write_or_explain(fd: int, data: bytes | bytearray) -> int:
+    """Write to an open file of ctl/. A refusal raises Error, with the server's reason."""
+    try:
+        return os.write(fd, data)
+    except OSError as error:
+        if error.errno != errno.EINVAL:
+            raise
+    reason = bytearray(abi.LONGEST_REASON)
+    with contextlib.suppress(OSError):  # the server is an older one
+        fcntl.ioctl(fd, abi.WHY_REFUSED, reason)
+    raise Error(reason.rstrip(b"\0").decode(errors="ignore") or _WITHOUT_A_REASON)
 
 
 def has_control(directory: Path, name: str) -> bool:
@@ -63,7 +79,6 @@ def write_control(directory: Path, name: str, text: str) -> None:
     with explaining_death(directory):
         fd = os.open(directory / "ctl" / name, os.O_WRONLY)
         try:
-            with explaining_refusal(directory, name):
-                os.write(fd, text.encode())
+            write_or_explain(fd, text.encode())
         finally:
             os.close(fd)

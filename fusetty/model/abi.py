@@ -78,6 +78,8 @@ TIOCMIWAIT, TIOCGICOUNT = 0x545C, 0x545D
 FOREGROUND_FOR_ANYONE, COUNT_INPUT = (ioc(IOC_READ, 0xF7, n, 4) for n in (0xF0, 0xF1))
 OPENED_FOR = ioc(IOC_WRITE, 0xF7, 0xF2, 4)
 AWAIT_DRAIN = ioc(0, 0xF7, 0xF3, 0)  # see server/fuse/drains.py
+LONGEST_REASON = 8192
+WHY_REFUSED = ioc(IOC_READ, 0xF7, 0xF4, LONGEST_REASON)  # on a ctl/ file, after a refused write
 COUNT_LINES = sized_twin(TIOCMIWAIT, 0, 0)  # Ours too: see tty/ioctls/serial.py.
 
 TCOOFF, TCOON, TCIOFF, TCION = range(4)

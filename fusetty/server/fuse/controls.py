@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from fusetty.errors import Error
-from fusetty.model.text import decode
+from fusetty.model import abi
+from fusetty.model.text import decode, printable
 from fusetty.server.devices.nodes import ControlFile, Directory, Node, Release
 from fusetty.server.fuse import protocol as p
 from fusetty.server.fuse.announcer import Announcer
@@ -27,6 +28,7 @@ class _OpenFile:
     node: ControlFile
     text: bytes = b""
     has_written: bool = False
+    why_refused: str = ""  # its latest write
 
 
 class _WriteReply:
@@ -81,10 +83,11 @@ class Controls:
 
     def write(self, unique: int, number: int, data: bytes) -> None:
         file, reply = self._files[number], _WriteReply(self._channel, unique, len(data))
-        release = reply.hold()
+        release, file.why_refused = reply.hold(), ""
         try:
             self._apply(file, data, reply)
         except Error as error:
+            file.why_refused = str(error)
             log.warning("%s: %s", self._path_of(file.node), error)
             release(errno.EINVAL)
         except OSError as error:
@@ -95,6 +98,11 @@ class Controls:
         else:
             file.has_written = True
             release()
+
+    def why_refused(self, number: int) -> bytes:
+        """The answer to the ioctl WHY_REFUSED."""
+        reason = self._files[number].why_refused if number in self._files else ""
+        return printable(reason).encode()[: abi.LONGEST_REASON]
 
     def close(self, number: int) -> None:
         self._files.pop(number, None)

@@ -217,6 +217,10 @@ class Tap:
     def _ioctl(self, unique: int, inode: int, pid: int) -> bool:
         number, flags, command, value, size = p.IOCTL_IN.unpack_from(self.buffer, HEADER_SIZE)
         call, file = IoctlCall(self.channel, unique, pid), self._files.get(number)
+        if not file and command == abi.WHY_REFUSED:
+            call.give = bytes
+            call.finish(self._controls.why_refused(number))
+            return True
         if not file:
             call.fail(errno.ENOTTY)
             return True
