@@ -57,6 +57,7 @@ def _serve(server: int) -> None:
                         numbers = _copy(memory, kind, int(thread), *map(int, words))
                     elif kind == b"call":
                         call = processes.await_call(int(thread))
+                        call = processes.with_plain_flags(int(thread), call)
                         numbers = (call.number, *call.arguments) if call else ()
                     elif kind == b"restart":
                         held.enter_context(_restarting)

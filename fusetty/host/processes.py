@@ -8,17 +8,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fusetty.host.ptrace import SystemCall
+from fusetty.host.syscalls import MACHINE, NAMES, NUMBERS
 
 _CAP_SYS_ADMIN = 21
 _PF_EXITING = 4
 _FALLING_ASLEEP = 3.0  # seconds for a thread to get a processor, and reach its wait
-_X86 = os.uname().machine == "x86_64"
-# The calls that look a name up. No call of the other word size with one of these numbers opens one.
-_STAT_CALLS = {4, 6, 262, 332, 106, 107, 195, 196, 300, 383} if _X86 else {79, 291}
-_TRUNCATE_CALLS = {76, 193} if _X86 else {45}
-_SPLICE_CALLS = {40, 275, 326} if _X86 else {71, 76, 285}  # sendfile and copy_file_range too
-_FLAGS_ARGUMENT_32 = {5: 1, 295: 2} if _X86 else {}  # for each open call
-_FLAGS_ARGUMENT = {2: 1, 257: 2, **_FLAGS_ARGUMENT_32} if _X86 else {56: 2}
+_TYPED_CALLS = ("stat", "lstat", "newfstatat", "statx", "truncate")
+_FLAGS_ARGUMENT = {"open": 1, "openat": 2}
+# The same calls of a 32-bit x86 program. No 64-bit call with one of these numbers opens a name.
+_TYPED_CALLS_32 = {106, 107, 195, 196, 300, 383, 193} if MACHINE == "x86_64" else set()
+_FLAGS_ARGUMENT_32 = {5: 1, 295: 2} if MACHINE == "x86_64" else {}
 _O_LARGEFILE_32 = 0o100000
 _IGNORED_BY_DEFAULT = sum(
     1 << number - 1 for number in (signal.SIGCHLD, signal.SIGCONT, signal.SIGURG, signal.SIGWINCH)
@@ -213,6 +212,21 @@ def await_call(pid: int) -> SystemCall | None:
     raise TimeoutError
 
 
+def with_plain_flags(pid: int, call: SystemCall | None) -> SystemCall | None:
+    """An openat2 as the openat that it amounts to, since its flags lie in the caller's memory.
+
+    Reading them takes the same rights as seeing the call did.
+    """
+    if call and NAMES.get(call.number) == "openat2":
+        with (
+            contextlib.suppress(OSError, OverflowError),
+            open(f"/proc/{pid}/mem", "rb", 0) as memory,
+        ):
+            flags = int.from_bytes(os.pread(memory.fileno(), 8, call.arguments[2]), "little")
+            return SystemCall(NUMBERS["openat"], (*call.arguments[:2], flags, 0, 0, 0))
+    return call
+
+
 def may_trace(pid: int) -> bool:
     try:
         return current_call(pid) is not None
@@ -222,15 +236,15 @@ def may_trace(pid: int) -> bool:
 
 def minds_file_type(call: SystemCall) -> bool:
     """stat reports the type of the file that it names, and truncate refuses a device."""
-    return call.number in _STAT_CALLS or call.number in _TRUNCATE_CALLS
+    return NAMES.get(call.number) in _TYPED_CALLS or call.number in _TYPED_CALLS_32
 
 
 def is_splice(call: SystemCall) -> bool:
-    return call.number in _SPLICE_CALLS
+    return NAMES.get(call.number) in ("splice", "sendfile", "copy_file_range")
 
 
 def open_flags(call: SystemCall) -> int | None:
-    position = _FLAGS_ARGUMENT.get(call.number)
+    position = _FLAGS_ARGUMENT.get(NAMES.get(call.number, ""), _FLAGS_ARGUMENT_32.get(call.number))
     return None if position is None else call.arguments[position]
 
 

@@ -38,7 +38,7 @@ class Callers:
         except PermissionError:
             self._proxies.ask("call", pid, partial(_hear, then))
         else:
-            then(call)
+            then(processes.with_plain_flags(pid, call))
 
     def announce_stat(self, pid: int, then: Callable[[], object]) -> None:
         """It may be in a stat that its launcher does not watch, but can still mend."""

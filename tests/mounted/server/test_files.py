@@ -255,6 +255,34 @@ def test_o_noctty_is_honoured(dev, spawn):
     assert error_of(os.open, dev.path / "tty", os.O_RDWR) == errno.ENXIO
 
 
+OPENAT2 = """import ctypes, struct
+how = struct.pack("3Q", int(sys.argv[2]), 0, 0)
+assert ctypes.CDLL(None).syscall(437, -100, sys.argv[1].encode(), how, ctypes.c_long(24)) >= 0
+try: print(os.tcgetpgrp(os.open(sys.argv[3], os.O_RDWR)) == os.getpid())
+except OSError as error: print(error.errno)"""
+
+
+@pytest.mark.guest
+@pytest.mark.parametrize("flags", [os.O_RDWR, os.O_RDWR | os.O_NOCTTY, os.O_WRONLY])
+def test_openat2_gives_a_leader_its_terminal_as_the_kernel_does(dev, flags):
+    def leader_says(node, own_terminal):
+        return output(*python(OPENAT2, node, str(flags), own_terminal), start_new_session=True)
+
+    master, slave = os.openpty()
+    with open(master), open(slave):
+        kernels = leader_says(os.ttyname(slave), "/dev/tty")
+    assert kernels == ("True\n" if flags == os.O_RDWR else f"{errno.ENXIO}\n")
+    assert leader_says(dev["tty03"].path, dev.path / "tty") == kernels
+
+
+def test_each_writer_gets_the_reason_for_its_own_refusal(dev, tty):
+    first, second = (tty(dev.path / "ctl/tty03/dcd") for _ in range(2))
+    for fd, text in (first, b"maybe"), (second, b"perhaps"):
+        assert error_of(os.write, fd, text) == errno.EINVAL
+    fcntl.ioctl(first, abi.WHY_REFUSED, reason := bytearray(abi.LONGEST_REASON))
+    assert b"maybe" in reason and b"perhaps" not in reason
+
+
 @pytest.mark.parametrize("text", [b"2", b"\n", b"\xff", b"1" * 70000, b"\x1b[31m"])
 def test_a_bad_control_write_is_einval_with_a_reason_in_the_log(dev, tty, text):
     assert error_of(os.write, tty(dev.path / "ctl/tty03/dcd"), text) == errno.EINVAL

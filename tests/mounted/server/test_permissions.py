@@ -12,7 +12,8 @@ import fusetty
 from fusetty.client.ptrace_proxy import start_proxy
 from fusetty.model import abi
 from tests.mounted.sandboxes import WITHOUT_PTRACE_RIGHTS, forbidding
-from tests.mounted.tools import FUSETTY, output, run
+from tests.mounted.server.test_files import OPENAT2
+from tests.mounted.tools import FUSETTY, output, python, run
 
 pytestmark = pytest.mark.skipif(os.geteuid() != 0 and not os.environ.get("CI"), reason="needs root")
 
@@ -176,6 +177,8 @@ def test_a_call_that_only_a_proxy_can_see_takes_no_terminal_without_one(place, s
     assert leader_says() == ""
     start_proxy(place)
     assert leader_says() == "device\nhas terminal\n"
+    by_openat2 = python(OPENAT2, place / "tty02", str(os.O_RDWR), place / "tty")
+    assert output(*by_openat2, start_new_session=True) == "True\n"
 
 
 @pytest.mark.timeout(180)  # doctor starts a dozen programs
