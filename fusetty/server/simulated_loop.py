@@ -65,6 +65,9 @@ class SimulatedLoop(Loop):
         """Bring the server's time up to the launcher's."""
         clock = self._clock
         now = max(clock.now, (self._membership.now() - self._start) / SECOND)
+        if now < clock.deadline:
+            clock.now = clock.horizon = now
+            return
         while True:
             try:
                 # Unless the clock is held it waits for us, so no line is to say that we were late.
@@ -95,6 +98,7 @@ class SimulatedLoop(Loop):
     def _burst(self) -> None:
         tap, run_queue, membership = self._tap, self._clock.run_queue, self._membership
         requests, wakeups = tap.channel.fd, membership.fileno()
+        outbox, dirty = tap.channel.outbox, tap.dirty
         ready = dict(self._poll.poll(0))
         while True:
             if ready.pop(wakeups, 0) and not membership.woken():
@@ -103,8 +107,9 @@ class SimulatedLoop(Loop):
             length = ready.pop(requests, 0) and self._device.readinto(tap.buffer)
             self.catch_up()
             if length:
-                tap.flush()  # so that the request sees the sizes that the kernel has
-                opcode, *_, pid = protocol.HEADER.unpack_from(tap.buffer)
+                if outbox or dirty:
+                    tap.flush()  # so that the request sees the sizes that the kernel has
+                opcode, _, _, _, _, pid = protocol.HEADER.unpack_from(tap.buffer)
                 if opcode == protocol.OPEN:
                     membership.name_caller(pid)
                 tap.handle(length)

@@ -1,5 +1,7 @@
 """Settings as stty prints them."""
 
+import functools
+
 from fusetty.model import abi
 from fusetty.model.framing import Framing
 from fusetty.model.settings import Settings
@@ -31,8 +33,9 @@ def mode_words(settings: Settings, field: str | None = None) -> list[str]:
     return words
 
 
-def flags_set(settings: Settings) -> list[str]:
-    return [word for word in mode_words(settings) if word in MODES and MODES[word].bits]
+@functools.lru_cache(maxsize=64)  # every status and every trace of a port asks
+def flags_set(settings: Settings) -> tuple[str, ...]:
+    return tuple(word for word in mode_words(settings) if word in MODES and MODES[word].bits)
 
 
 def describe_briefly(settings: Settings) -> str:

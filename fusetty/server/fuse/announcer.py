@@ -51,11 +51,11 @@ class Announcer:
         """Announce what has changed. Each change keeps what `hold` gives, and then calls it."""
         if self._names == self._known:
             return
-        before, now, idle = self._known, dict(self._names), not self._changes
-        self._known = now
-        for these, those, gone in ((before, now, True), (now, before, False)):
-            changed = [name for name, node in these.items() if those.get(name) is not node]
-            self._changes += (Change(name, these[name], gone, hold()) for name in changed)
+        before, now, idle = self._known, self._names.copy(), not self._changes
+        self._known, changed = now, {name for name, _ in before.items() ^ now.items()}
+        for names, gone in ((before, True), (now, False)):
+            in_order = filter(changed.__contains__, names)
+            self._changes += (Change(name, names[name], gone, hold()) for name in in_order)
         if idle:
             self._send()
 
