@@ -1,6 +1,5 @@
 """What becomes of the command and its descendants when their supervisor has died."""
 
-import contextlib
 import os
 import re
 import signal
@@ -9,6 +8,7 @@ import time
 from pathlib import Path
 
 from fusetty.host import mounts
+from fusetty.host.log import ignoring
 from fusetty.run.calls.seccomp import Listener
 from fusetty.run.supervisor import let_go_of_files
 
@@ -28,10 +28,9 @@ def let_calls_through(listener: Listener) -> None:
 
 def mount_namespace(pid: int) -> str | None:
     """None for a process that has exited, or that we may not look into."""
-    try:
+    with ignoring(OSError):
         return os.readlink(f"/proc/{pid}/ns/mnt")
-    except OSError:
-        return None
+    return None
 
 
 def end_all_in(namespace: str) -> None:
@@ -45,20 +44,19 @@ def end_all_in(namespace: str) -> None:
     for number in (signal.SIGTERM, signal.SIGKILL):
         deadline = time.monotonic() + _PATIENCE
         for pid in members():
-            with contextlib.suppress(OSError):
+            with ignoring(OSError):
                 os.kill(pid, number)
         while members() and time.monotonic() < deadline:
             time.sleep(0.02)
     for directory in directories - set(mounts.our_mounts()):
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             directory.rmdir()
 
 
 def _temporary_mounts(pid: int) -> list[Path]:
     """A user's servers cannot unmount these without the supervisor, and so cannot remove them."""
     place = rf"{re.escape(tempfile.gettempdir())}/fusetty-\w{{8}}"
-    try:
+    with ignoring(OSError):
         table = Path(f"/proc/{pid}/mountinfo").read_text(errors="replace")
-    except OSError:
-        return []
-    return list(map(Path, re.findall(rf" / ({place}) .* - {mounts.FILESYSTEM} ", table)))
+        return list(map(Path, re.findall(rf" / ({place}) .* - {mounts.FILESYSTEM} ", table)))
+    return []

@@ -4,7 +4,6 @@ py-spy stops each thread of a process, and waits for all of them. With the super
 stopped, a server below it cannot answer the supervisor's other threads, so they never stop.
 """
 
-import contextlib
 import os
 import re
 import shlex
@@ -12,6 +11,7 @@ from pathlib import Path
 
 from fusetty.errors import Error
 from fusetty.host import processes
+from fusetty.host.log import ignoring
 from fusetty.run.job import Job
 
 
@@ -19,7 +19,7 @@ def check_ancestors(front: int, job: Job) -> None:
     """Raise Error, with the command that works, if py-spy has started us in a way that does not."""
     for distance, pid in enumerate(processes.ancestors(front)):
         if (process := processes.describe(pid)) and process.command == "py-spy":
-            with contextlib.suppress(OSError):
+            with ignoring(OSError):
                 words = os.fsdecode(Path(f"/proc/{pid}/cmdline").read_bytes()).split("\0")[:-1]
                 if remedy := _remedy(words, job, samples_us=distance == 0):
                     raise Error(f"py-spy cannot profile a launcher that it starts; {remedy}")

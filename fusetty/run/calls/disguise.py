@@ -4,7 +4,6 @@ The server does that itself for a name that it looks up. It cannot for a descrip
 one such as /dev/stdin, or for a node that is bound into /dev.
 """
 
-import contextlib
 import ctypes
 import os
 import stat
@@ -13,6 +12,7 @@ from functools import partial
 
 from fusetty.errors import refusal
 from fusetty.host import mounts
+from fusetty.host.log import ignoring
 from fusetty.host.syscalls import NUMBERS, libc, this_architecture
 from fusetty.run.calls import files
 from fusetty.run.calls.credentials import with_owner
@@ -47,7 +47,7 @@ def watches() -> list[Watch]:
 def mend_result(thread: int, address: int, is_statx: bool = False) -> None:
     """In a thread that is stopped just after a call of the stat family."""
     caller, layout = Caller(thread, ()), _STATX if is_statx else this_architecture().stat_layout
-    with contextlib.suppress(OSError):  # the call has failed for that address too
+    with ignoring(OSError):  # the call has failed for that address too
         raw = caller.read(address, layout.size)
         if is_statx:
             rdev = files.from_statx(raw).node

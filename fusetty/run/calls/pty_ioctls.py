@@ -1,11 +1,11 @@
 """The two ioctls of a pty's master that FUSE cannot carry."""
 
-import contextlib
 import errno
 import fcntl
 import os
 import signal
 
+from fusetty.host.log import ignoring
 from fusetty.model import abi
 from fusetty.model.settings import INT
 from fusetty.run.calls import files
@@ -55,7 +55,7 @@ def _open_peer(request: WatchedCall) -> Outcome:
     pts = f"{root}{os.path.dirname(ptmx)}/pts"
     if files.is_node(request.thread, fd) and os.stat(pts).st_dev != device:
         return -errno.EIO  # and never a stranger's terminal
-    with contextlib.suppress(FileNotFoundError):
+    with ignoring(FileNotFoundError):
         if os.path.samefile(pts, f"{root}/dev/pts"):
             pts = f"{root}/dev/pts"  # the name for ttyname
     try:
@@ -63,6 +63,6 @@ def _open_peer(request: WatchedCall) -> Outcome:
     except OSError as error:
         return -(error.errno or errno.EIO)
     if not flags & os.O_NOCTTY:
-        with contextlib.suppress(OSError):  # it has been hung up already
+        with ignoring(OSError):  # it has been hung up already
             fcntl.ioctl(slave, abi.OPENED_FOR, INT.pack(request.thread))
     return NewFd(slave, bool(flags & os.O_CLOEXEC))

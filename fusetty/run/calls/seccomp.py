@@ -1,6 +1,5 @@
 """Having the kernel hand some of a process tree's system calls to us."""
 
-import contextlib
 import ctypes
 import errno
 import fcntl
@@ -11,6 +10,7 @@ import struct
 from collections.abc import Sequence
 
 from fusetty.errors import refusal
+from fusetty.host.log import ignored, ignoring
 from fusetty.host.syscalls import Architecture, libc
 from fusetty.run.calls.watches import NewFd, Outcome, Watch, WatchedCall, Watches
 
@@ -42,6 +42,7 @@ def _rules(watch: Watch, action: _Rule) -> list[_Rule]:
 
 
 def program(architecture: Architecture, watches: Watches, action: _Rule = _NOTIFY) -> bytes:
+    """The filter, in classic BPF."""
     rules = [(_LOAD, 0, 0, _ARCHITECTURE_AT), (_IF_EQUAL, 1, 0, architecture.audit), _ALLOW]
     rules.append((_LOAD, 0, 0, _NUMBER_AT))
     for number, of_call in watches.items():
@@ -83,10 +84,12 @@ def _set_filter(architecture: Architecture, rules: bytes, flags: int) -> int:
 
 
 class Listener:
+    """The descriptor on which the kernel hands us the watched calls."""
+
     def __init__(self, fd: int) -> None:
         self.fd = fd
         os.set_inheritable(fd, False)
-        with contextlib.suppress(OSError):  # before Linux 6.6
+        with ignoring(OSError):  # before Linux 6.6
             fcntl.ioctl(fd, _SET_FLAGS, _SYNC_WAKE_UP)  # caller and listener take turns on one core
 
     def receive(self) -> "Notification":
@@ -104,7 +107,7 @@ class Listener:
         poll = select.poll()
         poll.register(self.fd, select.POLLIN)
         while poll.poll()[0][1] & select.POLLIN:
-            with contextlib.suppress(OSError):
+            with ignoring(OSError):
                 self.receive().finish(None)
 
     def is_unused(self) -> bool:
@@ -115,6 +118,8 @@ class Listener:
 
 
 class Notification(WatchedCall):
+    """A watched call that has come through the listener."""
+
     __slots__ = ("_id", "_listener")
 
     def __init__(self, listener: int, fields: Sequence[int]) -> None:
@@ -122,7 +127,7 @@ class Notification(WatchedCall):
         self._id, self.thread, self.number = fields[:3]
 
     def write(self, address: int, data: bytes) -> None:
-        # If the call has been taken back, its memory is none of our business.
+        # If a signal has taken the call back, the program may be using that memory again.
         fcntl.ioctl(self._listener, _IS_VALID, struct.pack("Q", self._id))
         super().write(address, data)
 
@@ -132,10 +137,10 @@ class Notification(WatchedCall):
         else:
             result = self._hand_over(outcome) if isinstance(outcome, NewFd) else outcome
             response = _RESPONSE.pack(self._id, max(result, 0), min(result, 0), 0)
-        try:  # noqa: SIM105 (every watched call comes through here, and suppress is slow)
+        try:
             fcntl.ioctl(self._listener, _SEND, response)
-        except OSError:
-            pass
+        except OSError as error:  # a signal has taken the call back
+            ignored(error)
 
     def _hand_over(self, descriptor: NewFd) -> int:
         flags = os.O_CLOEXEC if descriptor.close_on_exec else 0

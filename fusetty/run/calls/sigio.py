@@ -13,6 +13,7 @@ import threading
 from collections.abc import Iterator
 
 from fusetty.host import processes
+from fusetty.host.log import ignoring
 from fusetty.host.memory import copy_descriptor
 from fusetty.host.syscalls import libc
 from fusetty.model import abi
@@ -93,7 +94,7 @@ class Signallers:
                 except OSError:
                     return -errno.ENOTTY  # as Linux says after a hangup
                 if not _OWNER.unpack(fcntl.fcntl(file, _F_GETOWN_EX, bytes(_OWNER.size)))[1]:
-                    with contextlib.suppress(ProcessLookupError):
+                    with ignoring(ProcessLookupError):
                         fcntl.fcntl(file, fcntl.F_SETOWN, -group or process)  # as a tty does
                 self._all.append(signaller := _Signaller(file, process, fd))
                 threading.Thread(target=self._serve, args=(signaller,), daemon=True).start()
@@ -103,7 +104,7 @@ class Signallers:
         return next((each for each in self._all if each.identity.is_of(file)), None)
 
     def _serve(self, signaller: "_Signaller") -> None:
-        with contextlib.suppress(OSError):
+        with ignoring(OSError):
             signaller.run()
         with self._lock:
             if signaller in self._all:
@@ -185,7 +186,7 @@ class _Signaller:
                     continue  # a hangup sends no SIGIO
                 # If the caller has closed its descriptor, the owner is the last that we saw.
                 with (
-                    contextlib.suppress(OSError),
+                    ignoring(OSError),
                     files.closing(copy_descriptor(*self.holder)) as file,
                 ):
                     if self.identity.is_of(file):
@@ -220,7 +221,7 @@ class _Signaller:
 
     def _send(self, end: int) -> None:
         """A write signals the reading end's owner with POLL_IN, and a read the other's."""
-        with contextlib.suppress(ProcessLookupError):
+        with ignoring(ProcessLookupError):
             fcntl.fcntl(end, fcntl.F_SETSIG, self._signal)
             fcntl.fcntl(end, _F_SETOWN_EX, self._owner)
             os.write(self._writing, b".")

@@ -5,6 +5,7 @@ watched call, and then makes the call again.
 """
 
 import errno
+import logging
 import os
 import socket
 import struct
@@ -19,6 +20,8 @@ from fusetty.run.calls import files
 from fusetty.run.calls.watches import Copy, Later, NewFd, Outcome, Watch, WatchedCall
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.injection import Injection, Injector, inject
+
+log = logging.getLogger(__name__)
 
 _MSGHDR = struct.Struct("32xQQ8x")  # control and controllen
 _RIGHTS = struct.Struct("Qiii4x")  # a cmsghdr with one descriptor
@@ -53,7 +56,8 @@ def can_copy_descriptors() -> bool:
     with files.closing(os.open(os.devnull, os.O_RDONLY)) as fd:
         try:
             os.close(copy_descriptor(os.getpid(), fd))
-        except OSError:
+        except OSError as error:
+            log.debug("pidfd_getfd is forbidden (%s), so threads send us descriptors", error)
             return False
     return True
 
