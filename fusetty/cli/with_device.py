@@ -6,7 +6,6 @@ It runs below the launcher, so that the device is on the command's clock.
 import argparse
 import contextlib
 import os
-import resource
 import select
 import signal
 import sys
@@ -15,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fusetty.cli.captures import hints_of, tell_summary
+from fusetty.cli.child import AWAITED, die_of, run_child
 from fusetty.cli.device import device_of
 from fusetty.client import place
 from fusetty.client.popen import launcher_command
@@ -27,11 +27,6 @@ from fusetty.run.job import NOT_EXECUTABLE, NOT_FOUND, OUR_FAILURE, complain
 from fusetty.testing.recorder import Recorder
 from fusetty.traces.file import Header
 
-_AWAITED = {
-    *(signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGALRM),
-    *(signal.SIGUSR1, signal.SIGUSR2, signal.SIGWINCH, signal.SIGCONT, signal.SIGCHLD),
-}
-_FROM_THE_KEYBOARD = 0x80  # SI_KERNEL
 _DEVICE_FAILED = 1
 
 
@@ -63,17 +58,17 @@ def run_with_device(given: argparse.Namespace) -> int:
     if failure:
         complain(failure)
     if status and status < 0:
-        _die_of(-status)
+        die_of(-status)
     return status or (0 if not failure else _DEVICE_FAILED if given.strict else OUR_FAILURE)
 
 
 def _keep_signals_from(far_end: FarEnd | None) -> None:
     """Only the main thread is to take them. A simulator must not inherit that, so it comes late."""
-    signal.pthread_sigmask(signal.SIG_BLOCK, _AWAITED)
+    signal.pthread_sigmask(signal.SIG_BLOCK, AWAITED)
     if far_end:
         done = threading.Event()
         far_end.call_later(
-            0, lambda: (signal.pthread_sigmask(signal.SIG_BLOCK, _AWAITED), done.set())
+            0, lambda: (signal.pthread_sigmask(signal.SIG_BLOCK, AWAITED), done.set())
         )
         while not (done.wait(0.1) or far_end._join(0)):
             pass
@@ -87,23 +82,7 @@ def _run(given: argparse.Namespace, port: Port) -> int:
             *launcher_command(f"--mount={port._mount}", f"--tty={given.tty}", dev=False),
             *words,
         ]
-    try:
-        child = os.posix_spawnp(
-            words[0],
-            words,
-            place.first_environment() | variables,
-            setsigmask=(),
-            setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),
-        )
-    except OSError as error:
-        complain(f"cannot run {words[0]}: {error.strerror}")
-        return NOT_FOUND if isinstance(error, FileNotFoundError) else NOT_EXECUTABLE
-    while not (ended := os.waitpid(child, os.WNOHANG))[0]:
-        received = signal.sigwaitinfo(_AWAITED)
-        has_its_own = received.si_code == _FROM_THE_KEYBOARD and not given.tty
-        if received.si_signo != signal.SIGCHLD and not has_its_own:
-            os.kill(child, received.si_signo)
-    return os.waitstatus_to_exitcode(ended[1])
+    return run_child(words, place.first_environment() | variables, bool(given.tty))
 
 
 @contextlib.contextmanager
@@ -120,7 +99,7 @@ def _saving(port: Port, path: str | None) -> Iterator[None]:
     ):
 
         def copy() -> None:
-            signal.pthread_sigmask(signal.SIG_BLOCK, _AWAITED)
+            signal.pthread_sigmask(signal.SIG_BLOCK, AWAITED)
             try:
                 file.write(Header(port.name, lines).line().encode())
                 while True:
@@ -140,11 +119,3 @@ def _saving(port: Port, path: str | None) -> Iterator[None]:
             thread.join()
     if failures:
         raise Error(f"{path} is not whole: {failures[0].strerror}")
-
-
-def _die_of(number: int) -> None:
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a core of ours would overwrite the command's
-    with contextlib.suppress(OSError):
-        signal.signal(number, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [number])
-    os.kill(os.getpid(), number)
