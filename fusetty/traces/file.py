@@ -17,6 +17,7 @@ from fusetty.model import abi
 from fusetty.model.config.options import PathLike
 from fusetty.model.framing import Framing
 from fusetty.model.text import quote
+from fusetty.traces import recording
 from fusetty.traces.captures import (
     debug_log,
     nmea,
@@ -55,6 +56,7 @@ class Header(NamedTuple):
     remedy: str | None = None  # if some of that log's data may be missing, what the user can do
     path: str = ""
     lacks_replies: bool = False
+    is_recording: bool = False  # `fusetty record` made it
 
     def report(self) -> str | None:
         """The summary, with the remedy for what may be missing."""
@@ -144,6 +146,9 @@ def _read(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
         return _read_debug_log(lines, hints)
     if not lines.head:
         raise Error(_UNKNOWN)
+    if recording.recognises(lines.head):
+        hints.refuse_all_but("a recording of fusetty's")
+        return itertools.chain([Header("port", {}, is_recording=True)], recording.events(lines))
     if saleae.recognises(lines.head):
         hints.refuse_all_but("a Saleae CSV", "rx")
         return itertools.chain([_CAPTURE], saleae.events(lines, hints.rx))

@@ -16,11 +16,13 @@ from fusetty.traces.spool import Spool
 #   "request"  wait for it to send anything, and then fall silent
 #   "rx"       give it these bytes
 #   "command"  give the server this command
+#   "unplug", "plug"
 #   "format"   the line has this format from here on
 Cue = tuple[float, str, Any]
 Sent = tuple[bytes, float, int]  # the bytes, seconds for each, and how many may differ
 
 _LINE_ERRORS = [error.value for error in LineError]
+_PLUGGING = ("unplug", "plug")
 _WINDOW_EVENTS, _WINDOW_DIGITS = 4096, 1 << 22  # how far out of order a trace may be
 _GRAIN = 0.001  # seconds; data that starts closer together goes as one piece
 _LONGEST_PIECE = 8192  # bytes
@@ -30,13 +32,17 @@ _PAUSE = 0.02  # seconds; a longer step is taken to lie between two messages
 class Cues:
     """Reads the whole recording, so that a fault in it is found before anything is played."""
 
-    def __init__(self, events: Iterable[Event], speed: float, name: str) -> None:
+    def __init__(
+        self, events: Iterable[Event], speed: float, name: str, plugs: bool = False
+    ) -> None:
         self.first_format: str | None = None
         self.played = 0  # the cues up to the last one that gives the program something
         self.start = self.end = 0.0
         self.has_unknown_requests = False
         self._step = self._pause = 0.0
         self._speed = speed
+        if not plugs:  # in a trace, they may be the test's doing and not the device's
+            events = (event for event in events if event["event"] not in _PLUGGING)
         cues = ((time / speed, kind, value) for time, kind, value in _cues(_sorted(events), name))
         self._spool = Spool(self._noting(_in_pieces(cues)))
 
@@ -90,6 +96,8 @@ def _cues(events: Iterator[Event], name: str) -> Iterator[Cue]:
             has_opened, descriptors = True, descriptors + 1
         elif kind == "close":
             descriptors = max(0, descriptors - 1)
+        elif kind in _PLUGGING:
+            yield time, kind, None
         elif kind in abi.INPUT_LINES:
             previous = time
             yield time, "command", {"line": kind, "level": bool(event["value"])}

@@ -73,7 +73,7 @@ class Replay(Responder):
         )
         self._header.require_whole()
         self.summary = self._header.summary
-        self._cues = Cues(events, speed, str(trace))
+        self._cues = Cues(events, speed, str(trace), self._header.is_recording)
         if own_format and not self._cues.first_format:
             raise Error(
                 f"{trace} does not say its line format; give --format, or format= in Python"
@@ -176,6 +176,9 @@ class Replay(Responder):
                     yield from self._await_request(time)
                 elif kind == "format" and self._follows_format:
                     self.set_format(value)
+                elif kind in ("unplug", "plug"):
+                    self._due = max(self._due, self._origin + time)
+                    self._queue({"at": self._due}, getattr(self.port, kind))
                 elif kind in ("rx", "command"):
                     # A program logs a read when its last byte has come.
                     lead = len(value) * self._character if self.summary else 0
