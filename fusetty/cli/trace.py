@@ -7,7 +7,7 @@ import select
 import signal
 import sys
 from collections.abc import Iterator
-from typing import TextIO
+from typing import Any, TextIO
 
 from fusetty.cli.captures import add_hints, as_flags, hints_of, tell_summary
 from fusetty.cli.common import PORT_HELP, Parser, find_port
@@ -29,11 +29,19 @@ def main(arguments: list[str]) -> None:
     parser.add_argument(
         "--vcd", metavar="FILE", help="also write the pins' levels, for sigrok or GTKWave"
     )
+    parser.add_argument(
+        "--responder", metavar="FILE", help="write a responder file that answers as --load's does"
+    )
     parser.add_argument("--quiet", action="store_true", help="do not print the events")
     given = parser.parse_args(arguments)
     hints = hints_of(given)
     if hints and not given.load:
         parser.error(f"{as_flags(hints)[0].partition('=')[0]} goes with --load")
+    if given.responder and (not given.load or given.save or given.vcd):
+        parser.error("--responder goes with --load, and without --save and --vcd")
+    if given.responder:
+        _write_responder(given.load, given.responder, hints)
+        return
     files = [os.path.realpath(path) for path in (given.load, given.save, given.vcd) if path]
     if len(set(files)) < len(files):
         raise Error("one file is named twice, and would be overwritten; give each its own name")
@@ -66,6 +74,24 @@ def main(arguments: list[str]) -> None:
             write_vcd(header, kept, vcd)
     if len(kept) >= VCD_LIMIT:
         raise Error(f"stopped at {VCD_LIMIT} events, the limit for --vcd; --save has none")
+
+
+def _write_responder(source: str, path: str, hints: dict[str, Any]) -> None:
+    from fusetty.far_ends.replay.as_responder import as_responder  # these are slow to import
+    from fusetty.far_ends.replay.cues import Cues
+
+    if os.path.isfile(path):
+        raise Error(f"{path} exists, and may have been edited; remove it, or name another")
+    header, events = load(source, **hints)
+    header.require_whole()
+    tell_summary(source, header.summary)
+    cues = Cues(events, 1, source, header.is_recording)
+    try:
+        text = as_responder(cues)
+    except Error as error:
+        raise Error(f"{source}: {error}") from None
+    with open(path, "w") as file:
+        file.write(text)
 
 
 def _copy(events: Iterator[Event], saved: TextIO | None, keep: bool) -> list[Event]:

@@ -1,0 +1,110 @@
+"""A recording as a responder file, for its user to edit."""
+
+import itertools
+from collections.abc import Iterator
+
+from fusetty.errors import Error
+from fusetty.far_ends.replay.cues import Cue, Cues
+from fusetty.far_ends.replay.exchanges import Turn, turns_of
+from fusetty.far_ends.responder.file import spell
+from fusetty.model.text import is_text
+
+_TERMINATORS = (b"\r\n", b"\r", b"\n")
+_SILENCE = 0.005  # seconds that end a request, where nothing else can
+_SHORTEST_PAUSE = 0.005  # seconds; a shorter one is not worth a step
+_LARGEST = 1 << 20  # bytes of conversation
+_MOST_REQUESTS = 2000
+
+
+def as_responder(cues: Cues) -> str:
+    """A request that came several times gets its replies in turn."""
+    greeting, *turns = _limited(turns_of(cues))
+    terminator = _terminator([turn.request for turn in turns])
+    replies: dict[bytes | None, list[list[Cue]]] = {}
+    for turn in turns:
+        requests = turn.request.split(terminator)[:-1] if terminator and turn.request else []
+        for request in requests[:-1]:
+            replies.setdefault(request, []).append([])
+        replies.setdefault(requests[-1] if requests else turn.request, []).append(turn.steps)
+    if len(replies) > _MOST_REQUESTS:
+        raise Error(f"it has over {_MOST_REQUESTS} different requests; replay it as it is")
+    lines = ["version = 1"]
+    if terminator:
+        lines.append(f"terminator = {spell(terminator)}")
+    elif None in replies or any(
+        a in b for a, b in itertools.permutations(filter(None, replies), 2)
+    ):
+        lines.append(f"silence = {_SILENCE}")
+    if len(formats := {value for _, kind, value in cues if kind == "format"}) == 1:
+        lines.append(f'format = "{formats.pop()}"')
+    elif formats:
+        lines.append(f"# The line's format changed, between {' and '.join(sorted(formats))}.")
+    if steps := list(_steps(greeting.steps)):
+        lines.append(f"greeting = {_reply(steps)}")
+    for request, answers in replies.items():
+        lines += ["", "[[reply]]", _request(request), *_answers(answers)]
+    return "\n".join(lines) + "\n"
+
+
+def _limited(turns: Iterator[Turn]) -> Iterator[Turn]:
+    size = 0
+    for turn in turns:
+        if (size := size + len(turn.request or b" ") + len(turn.reply())) > _LARGEST:
+            raise Error(f"it has over {_LARGEST} bytes of data; replay it as it is")
+        yield turn
+
+
+def _terminator(requests: list[bytes | None]) -> bytes | None:
+    is_textual = all(request and is_text(request) for request in requests)
+    ends = (end for end in _TERMINATORS if all((each or b"").endswith(end) for each in requests))
+    return next(ends, None) if requests and is_textual else None
+
+
+def _request(request: bytes | None) -> str:
+    if request is None:
+        return "pattern = '(?s).+'  # the log does not show the requests"
+    return f"to = {spell(request)}"
+
+
+def _answers(answers: list[list[Cue]]) -> list[str]:
+    """Replies that differ only in their pauses count as one, and the last turn repeats anyway."""
+
+    def content(steps: list[Cue]) -> object:
+        return Turn(steps=steps).reply(), [value for _, kind, value in steps if kind != "rx"]
+
+    while answers[1:] and content(answers[-1]) == content(answers[-2]):
+        answers.pop()
+    if answers[1:]:
+        return ["turns = [", *(f"    {_reply(list(_steps(each)))}," for each in answers), "]"]
+    if not answers[0]:
+        return []
+    (pause, kind, value), *rest = answers[0]
+    delay = [f"delay = {round(pause, 3)}"] * (pause >= _SHORTEST_PAUSE)
+    return [f"send = {_reply(list(_steps([(0, kind, value), *rest])))}", *delay]
+
+
+def _reply(steps: list[str]) -> str:
+    is_plain = len(steps) == 1 and steps[0].startswith(('"', "{ hex"))
+    return steps[0] if is_plain else f"[{', '.join(steps)}]" if steps else '""'
+
+
+def _steps(cues: list[Cue]) -> Iterator[str]:
+    data = b""
+    for pause, kind, value in cues:
+        if data and (pause >= _SHORTEST_PAUSE or kind != "rx"):
+            yield spell(data)
+            data = b""
+        if pause >= _SHORTEST_PAUSE:
+            yield f"{{ pause = {round(pause, 3)} }}"
+        if kind == "rx":
+            data += value
+        elif kind in ("unplug", "plug"):
+            yield f'{{ do = "{kind}" }}'
+        elif "line" in value:
+            yield f"{{ {value['line']} = {str(value['level']).lower()} }}"
+        elif value["error"] == "break":
+            yield '{ do = "break" }'
+        else:
+            data += bytes([value["byte"]])  # a responder does not damage its own bytes
+    if data:
+        yield spell(data)
