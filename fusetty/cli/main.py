@@ -19,6 +19,7 @@ COMMANDS = {
     "status": "list the ports and consoles of a mount",
     "trace": "watch, save or export what happens on a port",
     "attach": "put a real port, a TCP socket or a command behind a port",
+    "record": "run a command against a real device, and save the conversation",
     "replay": "play a trace or a capture as a port's far end",
     "respond": "answer on a port as a responder file says",
     "explore": "run a command under every way that its wire can go wrong",
