@@ -16,6 +16,7 @@ from typing import Any
 import pytest
 
 from fusetty.client.observers import observers
+from fusetty.testing import recording
 from fusetty.testing.explore.plugin import Exploring, add_option, explore
 from fusetty.testing.fixtures import (
     add_cable,
@@ -27,6 +28,7 @@ from fusetty.testing.fixtures import (
 )
 from fusetty.testing.marker import CLOCKS, OPTIONS, check_clock
 from fusetty.testing.pytest_internals import fixture_name
+from fusetty.testing.recording import recorded_port
 from fusetty.testing.reporter import Reporter
 
 # pytest finds the fixtures here.
@@ -36,6 +38,7 @@ __all__ = [
     "explore",
     "fusetty_mount",
     "pty_pair",
+    "recorded_port",
     "serial_pair",
     "serial_port",
 ]
@@ -44,6 +47,7 @@ _YIELDING = set(__all__) - {"fusetty_mount"}  # names that another plugin may ha
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     add_option(parser)
+    recording.add_option(parser)
     about = "run the tests where adapters appear in /dev, /sys and udev"
     parser.getgroup("fusetty").addoption("--fusetty-dev", action="store_true", help=about)
     parser.addini("fusetty_dev", about, type="bool", default=False)
