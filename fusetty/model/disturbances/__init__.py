@@ -51,6 +51,7 @@ _VALUES: dict[str, tuple[str, Callable[[str], object], str]] = {
     "at": ("[0-9]{1,9}", int, "a count of bytes, such as 0"),
     "size": ("[1-9][0-9]{0,5}", int, "a count of bytes from 1 to 999999"),
     "pieces": ("[1-9][0-9]{0,2}", int, "a count from 1 to 999"),
+    "copies": ("[1-9][0-9]{0,2}", int, "a count from 1 to 999"),
     "bit": ("[0-7]", int, "0 to 7"),
     "seconds": (r"[0-9]{1,4}(\.[0-9]*)?|\.[0-9]+", float, "a number under 10000, such as 0.02"),
     "data": ("([0-9a-f]{2})+", bytes.fromhex, "bytes in hex, such as 00ff"),

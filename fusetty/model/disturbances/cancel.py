@@ -12,6 +12,7 @@ class Cancel(Intrusion):
     name = "cancel"
     family = Family.CANCEL
     tried = Tried.THOROUGHLY
+    needs = "{allow_cancel}"
     moment = 0.02
 
     def caveat(self, conversation: Conversation) -> str:

@@ -7,6 +7,8 @@ from typing import Self
 from fusetty.model.disturbances.conversation import Conversation, Message
 from fusetty.model.disturbances.disturbance import Family, Line, OfMessage
 
+_MOST = 2048  # bytes of many copies; they fit in a terminal's input queue
+
 
 @dataclass(frozen=True)
 class Duplicate(OfMessage):
@@ -18,8 +20,12 @@ class Duplicate(OfMessage):
     name = "duplicate"
     family = Family.OLD_REPLY
 
+    copies: int | None = None  # if there is more than one
+
     def finish(self, line: Line, covered: bytes) -> None:
-        line.deliver_at_once(covered * 2)
+        line.deliver_at_once(
+            covered * min(1 + (self.copies or 1), max(2, _MOST // max(1, len(covered))))
+        )
 
     @classmethod
     def cases(cls, conversation: Conversation) -> Iterator[Self]:

@@ -9,12 +9,14 @@ from fusetty.hardware.bulk_sampling import Run
 from fusetty.hardware.fault_stage import FaultStage
 from fusetty.model import disturbances
 from fusetty.model.disturbances.disturbance import Disturbance
+from fusetty.model.disturbances.slow import Slow
 from fusetty.model.framing import LineError
 from fusetty.server.devices.disturb.delay_line import LIMIT
 from fusetty.server.devices.disturb.line import DisturbedLine
 from fusetty.server.devices.disturb.wire_log import WireLog
 
 _END_OF_MESSAGE = 0.05  # seconds of silence, for a disturbance that was given no size
+_FIRST_LOOK = 0.002  # seconds
 
 
 class Disturber:
@@ -29,6 +31,8 @@ class Disturber:
         self._misled: Sequence[FaultStage] = ()
         line.on_empty = self._step_aside
         self._silence = Timer(self._clock, self._end_message)
+        self._read_timer = Timer(self._clock, self._look_for_a_read)
+        self._slow_since: float | None = None
         self._all: list[Disturbance] = []
         self._to_come: deque[Disturbance] = deque()
         self._active: Disturbance | None = None
@@ -54,7 +58,7 @@ class Disturber:
 
     def log(self) -> str:
         """See WireLog."""
-        return self._log.as_json(self._clock.now, self._line.read_at())
+        return self._log.as_json(self._clock.now, self._line.paced_frame_time)
 
     def undelivered(self) -> int:
         """About how many bytes it has yet to give the port."""
@@ -111,7 +115,7 @@ class Disturber:
     def _count(self, direction: str, data: bytes) -> None:
         line = self._line
         if self._is_watching:
-            self._log.add(direction, line.time, line.paced_frame_time, data, line.read_at())
+            self._log.add(direction, line.time, line.paced_frame_time, data)
         if self._active and self._active.direction != direction and self._silence.ticket:
             self._end_message()  # the other side has answered
         while data:
@@ -151,6 +155,9 @@ class Disturber:
         self._log.strike(self._line.time)
         self._uart.trace.emit("disturbed", self._line.time, value=disturbance.name)
         self._line.is_in_a_receiver = disturbance.at is not None or len(self._all) > 1
+        if isinstance(disturbance, Slow) and not disturbance.pieces:
+            self._slow_since = self._clock.now
+            self._read_timer.after(disturbance.seconds + _FIRST_LOOK)
         disturbance.begin(self._line)
         if disturbance.covers() == 0:
             self._finish()
@@ -169,6 +176,18 @@ class Disturber:
             self._silence.after(_END_OF_MESSAGE + self._line.frame_time)
         return len(data)
 
+    def _look_for_a_read(self, again: bool = True) -> None:
+        """A program that sleeps in place of a read shows itself by how late it takes a message."""
+        self._read_timer.cancel()
+        if (since := self._slow_since) is None:
+            return
+        if self._line.read_at() > since:
+            self._log.first_read, again = self._line.read_at(), False
+        if again:
+            self._read_timer.after((self._clock.now - since) / 2)
+        else:
+            self._slow_since = None
+
     def _end_message(self) -> None:
         self._finish()
         self._begin_what_is_due()
@@ -182,7 +201,8 @@ class Disturber:
     def _end(self) -> None:
         self._finish()
         if self._is_watching:
-            self._log.end(self._clock.now, self._line.read_at())
+            self._log.end = self._clock.now
+            self._look_for_a_read(again=False)
             self._uart.trace.listeners.remove(self._traced)
         for hearer in self._misled:
             hearer.garble(())

@@ -12,7 +12,6 @@ class _Turn:
     direction: str
     start: float
     end: float
-    read_at: float  # when the program had last read or flushed, as the turn began
     data: bytearray = field(default_factory=bytearray)
 
 
@@ -23,16 +22,17 @@ class WireLog:
         self._turns: list[_Turn] = []
         self._size = 0
         self._strikes: list[float] = []
-        self._end: tuple[float, float] | None = None
+        self.end: float | None = None  # when the disturbances were ended
+        self.first_read: float | None = None  # after a message that came slowly
 
-    def add(self, direction: str, time: float, frame: float, data: bytes, read_at: float) -> None:
+    def add(self, direction: str, time: float, frame: float, data: bytes) -> None:
         """These bytes began at `time`, and each took `frame` seconds."""
         if self._size >= _REMEMBERED:
             return
         last = self._turns[-1] if self._turns else None
         silence = max(_SILENCE * frame, _SHORTEST_SILENCE)
         if not last or last.direction != direction or time > last.end + silence:
-            self._turns.append(last := _Turn(direction, time, time, read_at))
+            self._turns.append(last := _Turn(direction, time, time))
         last.data += data
         last.end = time + len(data) * frame
         self._size += len(data)
@@ -41,12 +41,8 @@ class WireLog:
         """The next disturbance has begun."""
         self._strikes.append(time)
 
-    def end(self, time: float, read_at: float) -> None:
-        """The disturbances were ended."""
-        self._end = time, read_at
-
-    def as_json(self, time: float, read_at: float) -> str:
-        """If it has not ended, these are given for its end."""
-        turns = [(t.direction, t.data.hex(), t.start, t.end, t.read_at) for t in self._turns]
-        end = self._end or (time, read_at)
-        return json.dumps({"turns": turns, "strikes": self._strikes, "end": end}) + "\n"
+    def as_json(self, now: float, frame_time: float) -> str:
+        """For ctl/NAME/.as-sent."""
+        turns = [(turn.direction, turn.data.hex(), turn.start, turn.end) for turn in self._turns]
+        times = {"strikes": self._strikes, "first_read": self.first_read, "end": self.end or now}
+        return json.dumps({"turns": turns, "frame_time": frame_time, **times}) + "\n"
