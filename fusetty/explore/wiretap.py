@@ -1,0 +1,246 @@
+"""One port during one run: it makes a case's faults happen, and sees what crosses the wire."""
+
+import contextlib
+import json
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, cast
+
+from fusetty.client.port import Port
+from fusetty.errors import Error
+from fusetty.explore import devices
+from fusetty.explore.case import Case
+from fusetty.explore.cue import Cue
+from fusetty.explore.record import Record
+from fusetty.explore.scope import Scope
+from fusetty.explore.target import Target
+from fusetty.explore.traffic import TOO_LONG, Span, Traffic, sent_in
+from fusetty.far_ends import surprises
+from fusetty.far_ends.far_end import FarEnd
+from fusetty.model.adapters import ADAPTERS, IDEAL
+from fusetty.model.disturbances.conversation import Surprise
+from fusetty.model.disturbances.intrusion import Intrusion
+from fusetty.model.disturbances.of_device import OfDevice
+from fusetty.model.disturbances.unplug import Unplug
+from fusetty.traces.event import Event
+
+_LONGEST_FRAME = 12  # bits
+_MOST_BYTES, _MOST_SECONDS = 40_000, 60  # a conversation may exceed one of them
+_LONGEST_BOOT, _FIRST_LOOK = 120, 0.01  # seconds
+
+_gone = partial(contextlib.suppress, Error, OSError)  # the test may remove the port at any time
+
+
+@dataclass
+class _Block:
+    began: int  # a count of events
+    at_first: dict[str, Any]  # the port's status
+    at_last: dict[str, Any]
+    ended: int | None = None
+    surprises: Sequence[Surprise] = ()
+    is_stream: bool = False
+
+
+class _FarEnds(list[FarEnd]):
+    """One that starts inside a block is told of that block's surprises too."""
+
+    wanted: list[surprises.Surprise] | None = None
+
+    def append(self, far_end: FarEnd) -> None:
+        if far_end not in self:
+            super().append(far_end)
+            if self.wanted is not None:
+                far_end._surprises.watch(*self.wanted)
+
+
+class Wiretap:
+    """Close it after the run. Without `traced` it has no events, and costs less."""
+
+    def __init__(self, port: Port, traced: bool = True) -> None:
+        self.port, self._trace = port, port.trace() if traced else None
+        self.events: list[Event] = []
+        self.far_ends = _FarEnds()
+        self.fell_quiet, self.is_unplugged = True, False
+        self._blocks: list[_Block] = []  # those with no case, if they were traced
+        self._case: Case | None = None  # while its block lasts
+        self._cue: Cue | None = None
+        self._record, self._began = Record(), 0
+        self._may_be_busy = False  # a far end, with a surprise
+
+    def catch_up(self) -> int:
+        """Fetch the new events, and say how many there are in all."""
+        with contextlib.suppress(EOFError, ValueError):  # the port has gone, or this is closed
+            while self._trace and (more := self._trace.read()):
+                self.events += more
+        return len(self.events)
+
+    def begin(self, case: Case | None, intrude: Callable[[str], object] | None = None) -> None:
+        """A block begins. Another thread calls `intrude` with "cancel" or "meanwhile" when due."""
+        if not case:
+            if self._trace:
+                status = self.port.status()
+                self._blocks.append(_Block(self._write("disturb", "none"), status, status))
+                self._watch_far_ends([])
+            return
+        on_the_wire = [each for each in case.disturbances if each.line()]
+        for number, each in enumerate(on_the_wire, 1):
+            if isinstance(each, Intrusion) and intrude:
+                self._cue = Cue(self.port, number, partial(intrude, each.name))
+        self._case = case
+        self._watch_far_ends(_surprises_of(case))
+        line = "; ".join(each.line() for each in on_the_wire)
+        self._began = self._write("disturb", line) if line else self._write(".as-sent", "watch")
+
+    def end(self) -> None:
+        """The block ends, and what was held back arrives."""
+        self._stop_cue()
+        if case := self._case:
+            with _gone():
+                self.port._write("disturb", "none")
+                self._record = self._read_record(case)
+                self._plug_in_again(case)
+            self._case, self._may_be_busy = None, bool(self.far_ends.wanted)
+        elif self._blocks and (block := self._blocks[-1]).ended is None:
+            block.ended, block.surprises = self.catch_up(), self._possible_surprises()
+            with _gone():
+                block.ended = self._write("disturb", "none")
+                block.at_last = self.port.status()
+        self._watch_far_ends(None)
+
+    def settle(self, quiet: float, rounds: int) -> Iterator[float]:
+        """The times to sleep until nothing has moved for `quiet`. A stream ends after `rounds`."""
+        with _gone():
+            yield from self._until_quiet(quiet, rounds)
+            if self._may_be_busy:
+                self._may_be_busy = False
+                yield from self._until_far_ends_have_finished()
+                yield from self._until_quiet(quiet, rounds)
+        if self._blocks:
+            self._blocks[-1].is_stream = not self.fell_quiet
+
+    def span(self) -> Span:
+        """Where the latest block with no case lies among the events."""
+        block, count = self._blocks[-1], self.catch_up()
+        return Span(block.began, count if block.ended is None else block.ended, count)
+
+    def check_size(self) -> None:
+        """Raise Error if the present block is, or is about to be, too long. Any thread may ask."""
+        if not self._blocks or (block := self._blocks[-1]).ended is not None:
+            return
+        seconds = 0
+        with _gone():
+            before, now = block.at_first["counters"], self.port.status()["counters"]
+            replies = (turn.reply for each in self.far_ends for turn in each._surprises.turns)
+            received = max(now["rx"] - before["rx"], sum(map(len, replies)))
+            if (size := now["tx"] - before["tx"] + received) > _MOST_BYTES:
+                seconds = size * json.loads(self.port._read(".as-sent"))["frame_time"]
+        if seconds > _MOST_SECONDS:
+            raise Error(TOO_LONG)
+
+    def record(self) -> Record:
+        """What has happened so far. Ask while the port is there."""
+        if self._case:
+            with _gone():
+                self._record = self._read_record(self._case)
+        count = self.catch_up()
+        return replace(self._record, events=self.events[:count], began=self._began)
+
+    def target(self, span: Span, scope: Scope) -> Target:
+        """What there is to try in a block of a clean run."""
+        block = next(each for each in self._blocks if each.began == span.began)
+        said, far_ends = Traffic(self.events, span), self.far_ends
+        adapter, flags = ADAPTERS[block.at_last["adapter"]], block.at_last["settings"]["flags"]
+        has_flow_control = bool({"crtscts", "ixon"} & {*flags})
+        conversation = said.conversation()
+        conversation = replace(
+            conversation,
+            # An ideal port stands for any kind.
+            can_stall=adapter is IDEAL or not adapter.chip.has_wire or has_flow_control,
+            adapter=adapter.name,
+            has_flow_control=has_flow_control,
+            is_open=bool(block.at_first["open"]),
+            frames_end_by_silence=devices.frames_end_by_silence(far_ends, conversation.messages),
+            terminator=devices.terminator(far_ends),
+            is_whole_request=devices.whole_request_test(far_ends),
+            surprises=tuple(block.surprises),
+        )
+        script = sent_in(self.events[span.began :]) if devices.follow_a_script(far_ends) else None
+        facts = said.exchanges(), said.later, said.slowest_reply(), block.is_stream, script
+        return Target(scope, conversation, *facts)
+
+    def close(self) -> None:
+        """Stop listening, and leave the port as it was found."""
+        self.end()
+        with _gone():
+            if self._trace:
+                self._trace.close()
+            if self.is_unplugged and self.port._controls.exists():
+                self.port.plug()
+
+    def _write(self, name: str, text: str) -> int:
+        """Returns the index of the event that marks the write. All before it has been traced."""
+        known = len(self.events)
+        self.port._write(name, text)
+        new = reversed(range(known, self.catch_up()))
+        return next((n for n in new if self.events[n]["event"] == "disturb"), known)
+
+    def _read_record(self, case: Case) -> Record:
+        record = Record.from_log(self.port._read(".as-sent"))
+        struck = {surprise for each in self.far_ends for surprise in each._surprises.struck}
+        lines = sum(bool(each.line()) for each in case.disturbances)
+        record.has_struck = len(record.strikes) == lines and struck >= {*_surprises_of(case)}
+        record.surprises = self._possible_surprises()
+        return record
+
+    def _plug_in_again(self, case: Case) -> None:
+        last = case.disturbances[-1]
+        if isinstance(last, Unplug) and last.lasts() and self._record.has_struck:
+            self.is_unplugged = not case.replug
+            if case.replug:
+                self.port.plug()
+
+    def _possible_surprises(self) -> list[Surprise]:
+        found = (surprise for each in self.far_ends for surprise in each._surprises.possible())
+        return list(dict.fromkeys(found))
+
+    def _watch_far_ends(self, wanted: list[surprises.Surprise] | None) -> None:
+        self.far_ends.wanted = wanted
+        for far_end in self.far_ends:
+            if wanted is None:
+                far_end._surprises.stop()
+            else:
+                far_end._surprises.watch(*wanted)
+
+    def _stop_cue(self) -> None:
+        cue, self._cue = self._cue, None
+        if cue:
+            cue.close()
+
+    def _until_quiet(self, quiet: float, rounds: int) -> Iterator[float]:
+        self.fell_quiet, before = False, None
+        for _ in range(rounds):
+            status = self.port.status()
+            backlog = status["queues"]["incoming"] + status["queues"]["output"]
+            moved = status["counters"]["rx"], status["counters"]["tx"]
+            if not status["present"] or (moved == before and not backlog):
+                self.fell_quiet = True
+                return
+            before = moved
+            yield quiet + backlog * _LONGEST_FRAME / (status["settings"]["speed"] or 9600)
+
+    def _until_far_ends_have_finished(self) -> Iterator[float]:
+        """A device that reboots, or takes long over a rare reply, is silent but not yet well."""
+        waited = 0.0
+        for far_end in self.far_ends:
+            far_end._outbox.on_arrival((arrived := threading.Event()).set)
+            far_end._wake()
+            while not (arrived.is_set() or far_end._ended.is_set()) and waited < _LONGEST_BOOT:
+                waited += (seconds := max(_FIRST_LOOK, waited / 2))
+                yield seconds
+
+
+def _surprises_of(case: Case) -> list[surprises.Surprise]:
+    offered = (each.surprise for each in case.disturbances if isinstance(each, OfDevice))
+    return cast(list[surprises.Surprise], list(offered))
