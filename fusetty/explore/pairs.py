@@ -1,0 +1,102 @@
+"""Second faults, placed in what the program does only because of a first."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from fusetty.explore.case import Case, Fault
+from fusetty.explore.outcome import Outcome
+from fusetty.explore.planning import cases_in
+from fusetty.explore.record import Record
+from fusetty.explore.target import Target
+from fusetty.explore.traffic import labelled
+from fusetty.model.disturbances.conversation import Conversation, Message
+from fusetty.model.disturbances.disturbance import Disturbance
+from fusetty.model.disturbances.of_device import OfDevice
+from fusetty.model.text import is_text
+
+_NEVER_FIRST = ("adapter", "cancel", "meanwhile", "slow")
+_NEVER_SECOND = ("adapter", "meanwhile", "midstream", "slow")
+_MESSAGES = 6  # of a recovery that are tried
+_TEXT_PAUSE = 0.05  # seconds; text is written in pieces
+
+
+class Pairs:
+    """For one block. First faults that are alike, and lead to the same recovery, share pairs."""
+
+    def __init__(self, target: Target, block: int) -> None:
+        self._target, self._block = target, block
+        self._seen: set[object] = set()
+
+    def after(self, case: Case, outcome: Outcome, even_if_seen: bool = False) -> list[Case]:
+        """The pairs that begin with a case which the program has survived."""
+        first, record = case.faults[0], outcome.record
+        if case.block != self._block or case.faults[1:] or case.kind in _NEVER_FIRST:
+            return []
+        if outcome.problem or not record.has_struck or first.disturbance.lasts():
+            return []
+        messages = tuple(labelled(_joined(record)))
+        recovery = _recovery(first, messages, self._target.conversation.messages)
+        likeness = first.disturbance.family, tuple((m.direction, m.data) for m in recovery)
+        if not recovery or (likeness in self._seen and not even_if_seen):
+            return []
+        self._seen.add(likeness)
+        disturbed = replace(
+            self._target.conversation, messages=messages, surprises=tuple(record.surprises)
+        )
+        seconds = self._second_faults(disturbed, recovery)
+        return [replace(case, faults=(first, each), is_harmless=False) for each in seconds]
+
+    def _second_faults(
+        self, disturbed: Conversation, recovery: Sequence[Message]
+    ) -> Iterator[Fault]:
+        """One of each kind in each message, and all that the far end offers there."""
+        kinds = [kind for kind in self._target.scope.kinds if kind not in _NEVER_SECOND]
+        speaks_first = not disturbed.going("tx")
+        prompts = disturbed.going("rx" if speaks_first else "tx")
+        turns = {number for number, message in enumerate(prompts) if message in recovery}
+        choices: dict[object, list[Fault]] = {}
+        for case in cases_in(replace(self._target, conversation=disturbed), kinds):
+            disturbance, message = fault = case.faults[0]
+            if isinstance(disturbance, OfDevice):
+                if disturbance.surprise.at in turns:
+                    choices[disturbance.id] = [fault]
+            elif disturbance.at is not None and message in recovery:
+                choices.setdefault((_form(disturbance), message), []).append(fault)
+        return (faults[(len(faults) - 1) // 2] for faults in choices.values())
+
+
+def _form(disturbance: Disturbance) -> tuple[str, bool]:
+    return disturbance.name, disturbance.lasts()
+
+
+def _joined(record: Record) -> list[tuple[str, bytes]]:
+    """The turns, cut as the messages of a clean run are."""
+    turns: list[tuple[str, bytes]] = []
+    for last, turn in zip((None, *record.turns), record.turns, strict=False):
+        goes_on = last and last.direction == turn.direction and turn.start < last.end + _TEXT_PAUSE
+        if goes_on and is_text(turns[-1][1][-32:]):
+            turns[-1] = turn.direction, turns[-1][1] + turn.data
+        else:
+            turns.append((turn.direction, turn.data))
+    return turns
+
+
+def _recovery(first: Fault, run: Sequence[Message], clean: Sequence[Message]) -> Sequence[Message]:
+    """What follows the struck message, less the exchanges with which a clean run ends too."""
+    if isinstance(first.disturbance, OfDevice):
+        pairs = enumerate(zip(run, clean, strict=False))
+        struck = next((n for n, (a, b) in pairs if a.data != b.data), min(len(run), len(clean)) - 1)
+    elif first.disturbance.at is None:
+        struck = -1
+    else:
+        way, place = first.disturbance.direction, first.disturbance.at
+        struck = next(
+            (n for n, m in enumerate(run) if m.direction == way and m.end > place), len(run)
+        )
+    ours, usual = list(run[struck + 1 :]), list(clean[struck + 1 :])
+    while ours and usual and ours[-1].data == usual[-1].data:
+        del ours[-1], usual[-1]
+    end = struck + 1 + len(ours)
+    if ours and ours[-1].direction == "tx":  # the reply to a retry belongs to it
+        ours += [message for message in run[end : end + 1] if message.direction == "rx"]
+    return ours[:_MESSAGES]
