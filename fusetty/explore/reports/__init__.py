@@ -1,0 +1,1 @@
+"""How a search is told: as text for people, and as JSON and JUnit XML for CI."""
