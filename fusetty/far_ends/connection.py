@@ -11,6 +11,9 @@ from fusetty.client.streams import Trace
 
 Command = Mapping[str, object]
 
+# FUSE maps every page of a read's buffer, so a long read costs much even if it returns little.
+_SHORT_READ, _LONG_READ = 1 << 12, 1 << 18
+
 
 class Connection(Trace):
     """Never blocks. Poll it for POLLIN and read(); while `unwritten`, for POLLOUT and flush()."""
@@ -19,9 +22,11 @@ class Connection(Trace):
         with port._explaining(".far-end"):
             super().__init__(port._controls / ".far-end", os.O_RDWR)
         self.unwritten, self._mount = bytearray(), port._mount
+        self.queued = 0  # commands, since it was opened
 
     def queue(self, command: Command) -> None:
         self.unwritten += _line(command)
+        self.queued += 1
 
     def flush(self) -> None:
         """Write as many of the queued commands as the server has room for."""
@@ -30,7 +35,11 @@ class Connection(Trace):
                 del self.unwritten[: self._write(self.unwritten)]
 
     def _take(self) -> bytes | None:
-        return self._file.read(1 << 18)  # not to the end: a fast program may leave none
+        """It does not read to the end, because a fast program may leave none."""
+        data = self._file.read(_SHORT_READ)
+        if data and len(data) == _SHORT_READ:
+            data += self._file.read(_LONG_READ) or b""
+        return data
 
     def at_once(self, command: Command) -> None:
         """Give one of the commands that do not wait their turn."""

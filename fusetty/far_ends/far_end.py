@@ -259,7 +259,7 @@ class FarEnd(Worker):
         elif name == "gap":
             raise Error(f"the far end of {self.port.name} fell too far behind; make it quicker")
         elif name == "drained" and event["id"] == _OUR_DRAIN:
-            self._drained = True
+            self._drained, self._drained_idle = True, event.get("idle", False)
         elif name == "mark":
             self._outbox.reach(event["id"])
 
@@ -271,14 +271,19 @@ class FarEnd(Worker):
     def _finish(self) -> None:
         """Hear all that the program has written, and give the answers time to arrive."""
         self._stop_periodic_sends()
+        connection = self._connection
+        written = None if connection.unwritten else connection.queued
         with self._unless_gone():
-            self._connection.at_once({"drain": _OUR_DRAIN})
-        self._heard_at = monotonic()
+            connection.at_once({"drain": _OUR_DRAIN})
+        self._heard_at, self._drained_idle = monotonic(), False
+        self._serve({connection.fileno(): select.POLLIN})  # most often it has drained already
         self._serve_until(lambda: self._drained, lambda: self._heard_at + _PATIENCE)
         self._heard_all()
-        arrived, deadline = threading.Event(), monotonic() + _PATIENCE
-        self._queue(arrived.set)
-        self._serve_until(arrived.is_set, lambda: deadline)
+        if not self._drained_idle or connection.queued != written or self._outbox.items:
+            arrived, deadline = threading.Event(), monotonic() + _PATIENCE
+            self._queue(arrived.set)
+            self._write_queued()
+            self._serve_until(arrived.is_set, lambda: deadline)
         self._has_finished = True
 
     def _is_strict(self) -> bool:

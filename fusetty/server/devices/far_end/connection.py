@@ -7,7 +7,8 @@ open, settings      format, settings
 close, unplug, plug
 mismatch            as in a trace, and direction: data has crossed, and the formats disagree
 order               value: what was written to .order
-silence, mark, drained
+silence, mark
+drained             id, and idle if all of the script has been carried out and has arrived
 
 These commands act at once; script.py has those that wait their turn.
 
@@ -172,7 +173,7 @@ class Connection(Handle):
     def _check_drained(self) -> None:
         self._side.sync()
         while self._drains and self._drains[0][1]():
-            self.tell("drained", id=self._drains.popleft()[0])
+            self.tell("drained", id=self._drains.popleft()[0], idle=self.script.is_idle())
         if self._drains:
             self._drain_timer.after(_DRAIN_RECHECK)
 

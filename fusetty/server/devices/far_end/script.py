@@ -69,6 +69,9 @@ class Script:
         """A far end with much left to send can still say the rest, such as `drain`."""
         return self._size < QUEUE_LIMIT * (1 if for_data else 8)
 
+    def is_idle(self) -> bool:
+        return not (self._steps or self._timer.ticket) and self._side.sender.drained()
+
     def add(self, command: Command) -> None:
         step: bytes | float | Action
         if "data" in command:
