@@ -1,5 +1,5 @@
-"""Answer on a port as a responder file says, until stopped. Requests that match nothing are shown
-on standard error."""
+"""Answer on a port as a responder file says, until stopped. If the file says where a request ends,
+those that match nothing are shown on standard error."""
 
 import sys
 

@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from fusetty.errors import Error
@@ -19,11 +20,14 @@ _TEXT_OR_COMMENT = (
     r"|#.*"
 )
 _BOOLEAN = re.compile(rf"(?i){_TEXT_OR_COMMENT}|[=,\[]\s*+(true|false)\b(?![ \t]*+[=.-])")
+_LONG_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){32}")  # tomllib takes the square of its parts
 _TOKEN = re.compile(rf"{_TEXT_OR_COMMENT}|[][{{}}=\n]")
 
 
 def parse_toml(text: str) -> dict[str, Any]:
     """Unlike TOML itself, it takes True and FALSE for booleans."""
+    if _LONG_KEY.search(re.sub(_TEXT_OR_COMMENT, "x", text)):
+        raise Error("a key in it has more than 32 parts, which is the limit")
     text = _BOOLEAN.sub(lambda match: match[0].lower() if match[1] else match[0], text)
     try:
         return tomllib.loads(text)
@@ -69,6 +73,7 @@ def _keys(text: str) -> Iterator[tuple[int, KeyPath]]:
             line, start = line + text.count("\n", start, token.end()), token.end()
 
 
+@lru_cache
 def _parts(dotted_key: str) -> tuple[str, ...]:
     parts: list[str] = []
     inner = tomllib.loads(f"{dotted_key}=0")

@@ -35,6 +35,7 @@ __tracebackhide__ = True
 
 VERSION = 1
 MAX_SIZE = 4 << 20
+MOST_PATTERNS = 2000  # each is compiled, and tried in turn on every request
 LONGEST_FRAME = 1 << 20
 
 _PLAIN_KEYS = (
@@ -211,7 +212,7 @@ def _frame(table: Entry) -> Frame:
 def _rules(
     tables: list[Entry], scope: Scope, terminator: bytes | None, is_framed: bool
 ) -> list[Rule]:
-    rules, firsts = [], dict[object, Entry]()
+    rules, firsts, patterns = [], dict[object, Entry](), 0
     for table in tables:
         keys = table.table(_REPLY_KEYS)
         if ("to" in keys) == ("pattern" in keys):
@@ -220,6 +221,9 @@ def _rules(
         request = _request(entry, scope, terminator) if "to" in keys else read_pattern(entry, scope)
         if not is_framed and ("when" in keys or isinstance(request, Pattern)):
             raise keys.get("when", entry).error(_UNFRAMED)
+        patterns += isinstance(request, Pattern)
+        if patterns > MOST_PATTERNS:
+            raise entry.error(f"more than {MOST_PATTERNS} requests have a pattern or a ${{...}}")
         rule = _rule(entry, request, keys, scope)
         sought = request if isinstance(request, bytes) else ("to" in keys, str(entry.value))
         for when in (frozenset(), frozenset(rule.when.items())):
@@ -233,6 +237,7 @@ def _rules(
 
 def _request(entry: Entry, scope: Scope, terminator: bytes | None) -> bytes | Pattern:
     template = read_template(entry, scope)
+    template.entry.refuse_typography()
     if terminator and any(
         isinstance(part, bytes) and terminator in part for part in template.parts
     ):

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,9 +10,13 @@ from typing import Any
 from fusetty.errors import Error
 from fusetty.model.config.table import normal
 from fusetty.model.config.toml import KeyPath, line_of
-from fusetty.model.text import printable, quote, unknown
+from fusetty.model.text import look_alike, printable, quote, unknown
 
 __tracebackhide__ = True
+
+# What comes with text that is pasted from a manual. A device's own words may have the second kind.
+_UNSEEN = re.compile("[\u00a0\u00ad\u2000-\u200b\u202f\u2060\ufeff]")
+_TYPOGRAPHY = re.compile("[\u2010-\u2015\u2018-\u201e\u2212\ufb00-\ufb04\uff01-\uff5e]")
 
 
 class PlacedError(Error):
@@ -76,7 +81,12 @@ class Entry:
     def text(self) -> str:
         if not isinstance(self.value, str):
             raise self.is_not("text in quotes")
+        self._refuse_pasted(_UNSEEN)
         return self.value
+
+    def refuse_typography(self) -> None:
+        """A request with a dash where the program sends a hyphen would never match."""
+        self._refuse_pasted(_TYPOGRAPHY)
 
     def word(self, what: str, words: Collection[str]) -> str:
         if (word := normal(self.text())) not in words:
@@ -93,6 +103,11 @@ class Entry:
         if not least <= value <= most:
             raise self.is_not(f"a number of seconds from {least:g} to {most:g}")
         return float(value)
+
+    def _refuse_pasted(self, characters: re.Pattern[str]) -> None:
+        for character in set(characters.findall(self.value)):
+            if character in self.source and (cause := look_alike(character)):
+                raise self.error(f'{cause}, or write "\\u{ord(character):04x}" if you mean it')
 
     def _inner(self, key: str | int) -> "Entry":
         return Entry(self.file, self.source, (*self.path, key), self.value[key])

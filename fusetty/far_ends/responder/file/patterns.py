@@ -84,6 +84,7 @@ def pattern_of(template: Template, scope: Scope) -> Pattern:
 def read_pattern(entry: Entry, scope: Scope) -> Pattern:
     """For a `pattern`, whose named groups set the values of those names."""
     _check_length(entry)
+    entry.refuse_typography()
     if "${" in entry.text():
         raise entry.error("${...} goes in to; in a pattern, (?P<name>...) sets a value")
     try:

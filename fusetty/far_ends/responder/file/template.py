@@ -48,19 +48,19 @@ class Template:
         return b"".join(fixed) if len(fixed) == len(self.parts) else None
 
     def fill(self, values: Mapping[str, Value], groups: Sequence[bytes]) -> bytes:
-        data = b""
+        data = bytearray()
         for part in self.parts:
             if not isinstance(part, Field):
                 data += groups[part] if isinstance(part, int) else part
             elif self.checksum and part.name == CHECKSUM:
-                data += part.format.write(self.checksum.after(data))
+                data += part.format.write(self.checksum.after(bytes(data)))
             else:
                 try:
                     data += part.format.write(values[part.name])
                 except Error as error:
                     problem = f"{error}; give {part.name} a min and a max"
                     raise self.entry.error(problem) from None
-        return data
+        return bytes(data)
 
 
 def read_template(entry: Entry, scope: Scope) -> Template:

@@ -45,7 +45,7 @@ class Declared:
     def read(self, entry: Entry) -> Any:
         if not self.allows(entry.value):
             raise entry.is_not(self.expected())
-        return self.kind(entry.value)
+        return entry.text() if self.kind is str else self.kind(entry.value)
 
 
 class Values(Mapping[str, Value]):
