@@ -7,7 +7,17 @@ import platform
 
 from tests.benchmark import peers, turns
 
-PARTS = ("speed", "pacing", "footprint", "leaks", "launcher", "adapters", "clock", "explore")
+PARTS = (
+    "speed",
+    "pacing",
+    "footprint",
+    "leaks",
+    "launcher",
+    "adapters",
+    "far_ends",
+    "clock",
+    "explore",
+)
 # Spinners slow a plain fork four times, and make the simulated clock take the machine for crowded.
 UNDER_THE_LAUNCHER = ("launcher", "clock", "explore")
 
