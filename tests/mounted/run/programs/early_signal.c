@@ -24,15 +24,19 @@ static struct timespec limit = {0, 30000000};
 static sigset_t nothing, alarm_only, user_only;
 
 static void on_alarm(int number, siginfo_t *about, void *state) {
-    unsigned short *next = (void *)((ucontext_t *)state)->uc_mcontext.gregs[REG_RIP];
-    in_call = next[-1] == 0x050f || next[0] == 0x050f;
+#ifdef __aarch64__
+    unsigned *next = (void *)((ucontext_t *)state)->uc_mcontext.pc, call = 0xd4000001;
+#else
+    unsigned short *next = (void *)((ucontext_t *)state)->uc_mcontext.gregs[REG_RIP], call = 0x050f;
+#endif
+    in_call = next[-1] == call || next[0] == call;
     on_main_thread = gettid() == getpid();
     is_as_sent = about->si_code == SI_TIMER && about->si_value.sival_int == 7;
     handled = 1;
 }
 
-static long epoll(void) { return syscall(SYS_epoll_wait, idle, room, 1, 30); }
-static long epoll_ready(void) { return syscall(SYS_epoll_wait, ready, room, 1, 30); }
+static long epoll(void) { return epoll_wait(idle, (void *)room, 1, 30); }
+static long epoll_ready(void) { return epoll_wait(ready, (void *)room, 1, 30); }
 static long pwait(void) { return syscall(SYS_epoll_pwait, idle, room, 1, 30, &nothing, 8); }
 static long masked(void) { return syscall(SYS_epoll_pwait, idle, room, 1, 2, &alarm_only, 8); }
 static long signals(void) { return syscall(SYS_rt_sigtimedwait, &user_only, 0, &limit, 8); }
