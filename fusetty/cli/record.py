@@ -14,7 +14,7 @@ from fusetty.client.mount import Mount, mount
 from fusetty.client.popen import launcher_command
 from fusetty.client.port import Port
 from fusetty.client.tty_control import TtyControl
-from fusetty.far_ends.replay.record import Record
+from fusetty.far_ends.replay.record import RecordingAttach
 from fusetty.model.text import printable
 from fusetty.run.job import complain
 
@@ -33,7 +33,7 @@ def main(arguments: list[str]) -> int:
     with mount() as own, contextlib.ExitStack() as stack:
         with _stand_in(own, given.device) as port:
             signal.pthread_sigmask(signal.SIG_BLOCK, AWAITED)  # and so does the far end's thread
-            record = stack.enter_context(Record(port, given.device, given.file))
+            record = stack.enter_context(RecordingAttach(port, given.device, given.file))
         status = _run(command, port, given.device)
     if record.was_used:
         print(printable(f"recorded {given.device} in {given.file}"), file=sys.stderr)

@@ -8,8 +8,8 @@ from fusetty.explore.rehearsed import RehearsedReplay
 from fusetty.far_ends import strictness
 from fusetty.far_ends.replay.check import Check
 from fusetty.far_ends.replay.cues import Cues
-from fusetty.far_ends.replay.exchanges import turns_of
 from fusetty.far_ends.replay.replay import Replay
+from fusetty.far_ends.replay.rounds import rounds_of
 from fusetty.model.disturbances.conversation import Exchange
 from fusetty.traces.file import load
 
@@ -19,8 +19,8 @@ def device_for(port: Port, path: Path, renewal: str) -> Replay:
     if strictness.applies(True):
         return _CheckedReplay(port, path, renewal)
     # Exploring is disturbing the line, so the program may rightly ask again.
-    turns = turns_of(Cues(load(path)[1], 1, str(path)))
-    exchanges = [Exchange(turn.request, turn.reply()) for turn in turns if turn.request]
+    rounds = rounds_of(Cues(load(path)[1], 1, str(path)))
+    exchanges = [Exchange(each.request, each.reply()) for each in rounds if each.request]
     return RehearsedReplay(port, exchanges, trace=path)
 
 

@@ -37,7 +37,7 @@ def recorded_port(
     if device is not None:
         yield from _recording(serial_port, device, path, request.config)
         return
-    node = request.config.cwd_relative_nodeid(request.node.nodeid)
+    node = str(request.config.cwd_relative_nodeid(request.node.nodeid))
     renewal = f"pytest --fusetty-record=/dev/ttyUSB0 {shlex.quote(node)}"
     if not path.exists():
         pytest.fail(
@@ -52,13 +52,13 @@ def recorded_port(
 def _recording(
     port: fusetty.Port, device: str, path: Path, config: pytest.Config
 ) -> Iterator[fusetty.Port]:
-    from fusetty.far_ends.replay.record import Record
+    from fusetty.far_ends.replay.record import RecordingAttach
 
     __tracebackhide__ = True
     if getattr(config, "workerinput", {}).get("workercount", 1) > 1:
         pytest.fail("tests cannot share the device while they record; leave out -n", False)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with Record(port, device, path) as record:
+    with RecordingAttach(port, device, path) as record:
         yield port
     if not record.was_used:
         pytest.fail("the test did not open recorded_port.path, so nothing was recorded", False)

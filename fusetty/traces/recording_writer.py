@@ -76,6 +76,8 @@ class RecordingWriter:
                 self._say(name)
                 self._since = time if name == "open" else self._since
         elif name in (*recording.LEVELS, *recording.BARE):
+            if name in abi.OUTPUT_LINES and not self._opens:
+                return  # an open or a close has moved it
             pause = self._pause_until(time) if name in _TIMED else ""
             self._say(f"{name}{pause} {event.get('value', '')}".rstrip())
 

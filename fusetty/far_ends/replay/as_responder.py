@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from fusetty.errors import Error
 from fusetty.far_ends.replay.cues import Cue, Cues
-from fusetty.far_ends.replay.exchanges import Turn, turns_of
+from fusetty.far_ends.replay.rounds import Round, rounds_of
 from fusetty.far_ends.responder.file import spell
 from fusetty.model.text import is_text
 
@@ -18,14 +18,14 @@ _MOST_REQUESTS = 2000
 
 def as_responder(cues: Cues) -> str:
     """A request that came several times gets its replies in turn."""
-    greeting, *turns = _limited(turns_of(cues))
-    terminator = _terminator([turn.request for turn in turns])
+    greeting, *rounds = _limited(rounds_of(cues))
+    terminator = _terminator([each.request for each in rounds])
     replies: dict[bytes | None, list[list[Cue]]] = {}
-    for turn in turns:
-        requests = turn.request.split(terminator)[:-1] if terminator and turn.request else []
-        for request in requests[:-1]:
-            replies.setdefault(request, []).append([])
-        replies.setdefault(requests[-1] if requests else turn.request, []).append(turn.steps)
+    for each in rounds:
+        requests = each.request.split(terminator)[:-1] if terminator and each.request else []
+        for unanswered in requests[:-1]:
+            replies.setdefault(unanswered, []).append([])
+        replies.setdefault(requests[-1] if requests else each.request, []).append(each.steps)
     if len(replies) > _MOST_REQUESTS:
         raise Error(f"it has over {_MOST_REQUESTS} different requests; replay it as it is")
     lines = ["version = 1"]
@@ -46,12 +46,12 @@ def as_responder(cues: Cues) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _limited(turns: Iterator[Turn]) -> Iterator[Turn]:
+def _limited(rounds: Iterator[Round]) -> Iterator[Round]:
     size = 0
-    for turn in turns:
-        if (size := size + len(turn.request or b" ") + len(turn.reply())) > _LARGEST:
+    for each in rounds:
+        if (size := size + len(each.request or b" ") + len(each.reply())) > _LARGEST:
             raise Error(f"it has over {_LARGEST} bytes of data; replay it as it is")
-        yield turn
+        yield each
 
 
 def _terminator(requests: list[bytes | None]) -> bytes | None:
@@ -70,7 +70,7 @@ def _answers(answers: list[list[Cue]]) -> list[str]:
     """Replies that differ only in their pauses count as one, and the last turn repeats anyway."""
 
     def content(steps: list[Cue]) -> object:
-        return Turn(steps=steps).reply(), [value for _, kind, value in steps if kind != "rx"]
+        return Round(steps=steps).reply(), [value for _, kind, value in steps if kind != "rx"]
 
     while answers[1:] and content(answers[-1]) == content(answers[-2]):
         answers.pop()

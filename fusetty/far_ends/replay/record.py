@@ -19,7 +19,7 @@ _QUIET = 0.5  # seconds with no event, after which all so far is in the file
 _LARGEST_RENEWED = 1 << 22  # bytes of a recording that is compared with the one that it replaces
 
 
-class Record(Attach):
+class RecordingAttach(Attach):
     """The file is left as it was until a program has opened the port."""
 
     def __init__(self, port: Port, device: PathLike, path: PathLike) -> None:

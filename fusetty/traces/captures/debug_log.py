@@ -8,10 +8,10 @@ from functools import partial
 from fusetty.errors import Error
 from fusetty.model.text import quote, show_bytes, unknown
 from fusetty.traces.captures import log_line, lookalikes
-from fusetty.traces.captures.log_events import Entry, LogEvents, Unread
+from fusetty.traces.captures.log_events import LogEntry, LogEvents, Unread
 from fusetty.traces.captures.log_line import LogLine
 from fusetty.traces.captures.log_survey import AFTER_DATA, NO_KIND, Kind, Record, Survey
-from fusetty.traces.captures.pattern import Pattern
+from fusetty.traces.captures.pattern import LinePattern
 from fusetty.traces.captures.spellings import SPELLINGS, parse_choice
 from fusetty.traces.captures.suggestion import suggest
 
@@ -70,12 +70,12 @@ class _Reader:
         except (re.error, RecursionError, OverflowError) as error:
             problem = f"{quote(only)} is not a regular expression: {error}; correct --only"
             raise Error(problem) from None
-        self._pattern = None if pattern is None else Pattern(pattern, rx, self._spelling)
+        self._pattern = None if pattern is None else LinePattern(pattern, rx, self._spelling)
         self._chosen: list[Kind] = []
         self._doubted: list[tuple[str, Record]] = []  # the first few, each with its direction
         self.unread = Unread()
 
-    def entries(self, lines: Iterable[tuple[int, str]]) -> Iterator[Entry]:
+    def entries(self, lines: Iterable[tuple[int, str]]) -> Iterator[LogEntry]:
         """Raises Error where the directions or the bytes could be more than one thing."""
         pattern = self._pattern
         parse = pattern.parse if pattern else partial(_parse, self._spelling == "text")
@@ -107,7 +107,7 @@ class _Reader:
                 samples = [sample for sample in samples if sample[0] == "tx"] + others
         return samples + self._doubted
 
-    def _entries(self, ways: dict[int, tuple[str, str]]) -> Iterator[Entry]:
+    def _entries(self, ways: dict[int, tuple[str, str]]) -> Iterator[LogEntry]:
         """A skipped line does no harm if its bytes are in the data just before or after it."""
         direction, run, used_until = "", b"", 0
         waiting: list[tuple[Record, bool]] = []  # each with whether it came before this run
@@ -137,7 +137,7 @@ class _Reader:
                 usual = self._survey.kinds[record.kind].first.direction
                 run, used_until = run + data, record.number + record.lines
                 data += self._line_ends.get(way, b"")
-                yield Entry(record.time, way, data, record.lines, record.is_coarse)
+                yield LogEntry(record.time, way, data, record.lines, record.is_coarse)
             elif way or self._looks_like_data(record, markers, used_until):
                 waiting.append((record, False))
                 if len(waiting) > _MOST_WAITING:

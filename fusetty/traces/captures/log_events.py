@@ -14,7 +14,7 @@ _MOST_SHOWN = 5  # lines
 _WIDTH = 70  # characters of each
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     """One write or read, or with a modem line's name for its direction, that line's level."""
 
     time: float
@@ -57,7 +57,7 @@ class LogEvents:
     def __init__(
         self,
         items: Iterable[Any],
-        read: Callable[[Iterator[tuple[int, Any]]], Iterable[Entry]],
+        read: Callable[[Iterator[tuple[int, Any]]], Iterable[LogEntry]],
         unit: str = "line",
     ) -> None:
         self.doubt = self.remark = ""
@@ -86,7 +86,7 @@ class LogEvents:
                 self.skipped += 1
                 yield number, item
 
-    def _events_of(self, entries: Iterable[Entry]) -> Iterator[Event]:
+    def _events_of(self, entries: Iterable[LogEntry]) -> Iterator[Event]:
         time, last = 0.0, None
         for entry in entries:
             step = entry.time - last.time if last else 0

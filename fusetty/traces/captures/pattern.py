@@ -15,7 +15,7 @@ _GROUPS = ("data", "direction", "tx", "rx", "time")
 _LOOSE_HEX = re.compile(r"\W*+(?:(?:0[xX])?(?:[0-9a-fA-F]{2})++\W*+)++")
 
 
-class Pattern:
+class LinePattern:
     """Its groups are `data`, perhaps `time`, and either `direction` or `tx` and `rx`."""
 
     def __init__(self, text: str, rx: str | None, spelling: str | None) -> None:

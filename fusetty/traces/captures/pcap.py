@@ -6,7 +6,7 @@ from typing import BinaryIO, NamedTuple
 
 from fusetty.errors import Error
 from fusetty.traces.captures.log_events import LogEvents
-from fusetty.traces.captures.usb import Adapter, Transfer
+from fusetty.traces.captures.usb import AdapterFinder, UsbTransfer
 
 _SECTION = b"\n\r\r\n"  # begins a pcapng file
 _MAGICS = {  # of a pcap file, each with its byte order and its unit of time
@@ -38,7 +38,7 @@ def recognises(start: bytes) -> bool:
 
 def read(file: BinaryIO, only: str | None, data: str | None) -> LogEvents:
     """The options are those of usb.read_text."""
-    adapter, magic = Adapter(only, data, "packet"), file.read(4)
+    adapter, magic = AdapterFinder(only, data, "packet"), file.read(4)
     packets = _blocks(file) if magic == _SECTION else _records(file, *_MAGICS[magic])
     try:
         log = LogEvents(packets, lambda numbered: adapter.entries(_transfers(numbered)), "packet")
@@ -91,7 +91,7 @@ def _rate(options: bytes, order: str) -> int:
     return 1_000_000
 
 
-def _transfers(packets: Iterable[tuple[int, _Packet]]) -> Iterator[Transfer]:
+def _transfers(packets: Iterable[tuple[int, _Packet]]) -> Iterator[UsbTransfer]:
     first, has_usb = None, False
     for number, (link, order, seconds, fraction, data) in packets:
         if link in _USBMON_HEADERS:
@@ -107,6 +107,6 @@ def _transfers(packets: Iterable[tuple[int, _Packet]]) -> Iterator[Transfer]:
         if has_data and size and (kind == _BULK or (kind == _CONTROL and not endpoint & 0x0F)):
             place = f"{bus}:{device}", "rx" if endpoint & 0x80 else "tx", endpoint & 0x0F
             time = seconds - first + fraction
-            yield Transfer(number, time, *place, size, data[start : start + size])
+            yield UsbTransfer(number, time, *place, size, data[start : start + size])
     if not has_usb:
         raise Error("it has no USB traffic; capture on a usbmon or USBPcap interface")

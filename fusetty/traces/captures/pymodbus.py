@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from fusetty.traces.captures import log_line
-from fusetty.traces.captures.log_events import Entry, LogEvents, Unread
+from fusetty.traces.captures.log_events import LogEntry, LogEvents, Unread
 from fusetty.traces.captures.timestamps import LogClock
 
 _BUFFER = re.compile(r"\bProcessing: ((?:0x[0-9a-f]{1,2}(?: |$))+)$")
@@ -33,7 +33,7 @@ def read(lines: Iterable[str]) -> LogEvents:
     return log
 
 
-def _entries(lines: Iterable[tuple[int, str]], unread: Unread) -> Iterator[Entry]:
+def _entries(lines: Iterable[tuple[int, str]], unread: Unread) -> Iterator[LogEntry]:
     clock, buffer, is_partial, tries = LogClock(), b"", False, 0
     for number, line in lines:
         if match := _BUFFER.search(line):
@@ -41,13 +41,13 @@ def _entries(lines: Iterable[tuple[int, str]], unread: Unread) -> Iterator[Entry
             now = bytes(int(byte, 16) for byte in match[1].split())
             if not (is_partial and now.startswith(buffer) and now != buffer):
                 buffer, tries = b"", tries + 1 if is_partial else 1
-                yield Entry(clock.now, "request", b"", lines=0)
-            yield Entry(clock.now, "rx", now[len(buffer) :])
+                yield LogEntry(clock.now, "request", b"", lines=0)
+            yield LogEntry(clock.now, "rx", now[len(buffer) :])
             buffer, is_partial = now, False
         elif match := _GAVE_UP.search(line):
             unanswered = int(match[1]) + 1 - (tries if is_partial else 0)
             for count in range(unanswered):
-                yield Entry(clock.now, "request", b"", lines=int(not count))
+                yield LogEntry(clock.now, "request", b"", lines=int(not count))
             is_partial = False
         elif _DOUBTFUL.search(line):  # after one "Repeating....", further repeats leave no line
             unread.add(number, line)

@@ -8,7 +8,7 @@ from typing import Any
 
 from fusetty.errors import Error
 from fusetty.model.text import quote, unknown
-from fusetty.traces.captures.log_events import Entry, LogEvents
+from fusetty.traces.captures.log_events import LogEntry, LogEvents
 
 _START = re.compile(r'\{\s*"(?:[^"\\]|\\.)*":\s*\{\s*"[rt]x(?:_encoding)?":')
 
@@ -25,7 +25,7 @@ def read(lines: Iterable[str], only: str | None) -> LogEvents:
     return log
 
 
-def _entries(lines: Iterable[tuple[int, str]], only: str | None) -> Iterator[Entry]:
+def _entries(lines: Iterable[tuple[int, str]], only: str | None) -> Iterator[LogEntry]:
     names: list[str] = []
     streams: list[bytes] = []
     for _, line in lines:
@@ -45,7 +45,7 @@ def _entries(lines: Iterable[tuple[int, str]], only: str | None) -> Iterator[Ent
         raise unknown("test", only, names)
     filled = [(way, data) for way, data in zip(("rx", "tx"), streams, strict=True) if data]
     for index, (direction, data) in enumerate(filled):
-        yield Entry(0, direction, data, lines=int(not index))
+        yield LogEntry(0, direction, data, lines=int(not index))
 
 
 def _bytes(test: Any, direction: str) -> bytes:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from fusetty.traces.captures.log_events import Entry, LogEvents, Unread
+from fusetty.traces.captures.log_events import LogEntry, LogEvents, Unread
 
 _ROW = re.compile(r"\b(\d{6}\.\d{3}) ([TR]X)   [0-9A-F]{4,}  ((?:[0-9A-F]{2}(?:  ?|$)){1,16})")
 _LEVEL = re.compile(r"\b\d{6}\.\d{3} (CTS|DSR|RI|CD) +(in)?active$")
@@ -23,17 +23,17 @@ def read(lines: Iterable[str]) -> LogEvents:
     return log
 
 
-def _entries(lines: Iterable[tuple[int, str]], unread: Unread) -> Iterator[Entry]:
+def _entries(lines: Iterable[tuple[int, str]], unread: Unread) -> Iterator[LogEntry]:
     time, levels = 0.0, dict[str, bool]()
     for number, line in lines:
         if (row := _ROW.search(line)) and (data := _data(row, line[row.end() :])):
             time = float(row[1])
-            yield Entry(time, row[2].lower(), data)
+            yield LogEntry(time, row[2].lower(), data)
         elif level := _LEVEL.search(line):
             name, is_active = level[1].replace("CD", "DCD").lower(), not level[2]
             if levels.get(name) != is_active:  # it changed at some time since the last row
                 levels[name] = is_active
-                yield Entry(time, name, bytes([is_active]))
+                yield LogEntry(time, name, bytes([is_active]))
         elif _ANY_ROW.search(line):
             unread.add(number, line)
 

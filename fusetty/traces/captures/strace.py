@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from fusetty.errors import Error
-from fusetty.traces.captures.log_events import Entry, LogEvents, Unread
+from fusetty.traces.captures.log_events import LogEntry, LogEvents, Unread
 from fusetty.traces.captures.spellings import unescape
-from fusetty.traces.captures.strace_files import Files
+from fusetty.traces.captures.strace_files import OpenFiles
 from fusetty.traces.captures.timestamps import LogClock
 from fusetty.traces.spool import Spool
 
@@ -53,8 +53,10 @@ def read(lines: Iterable[str], only: str | None) -> LogEvents:
     return log
 
 
-def _entries(lines: Iterable[tuple[int, str]], only: str | None, unread: Unread) -> Iterator[Entry]:
-    files = Files()
+def _entries(
+    lines: Iterable[tuple[int, str]], only: str | None, unread: Unread
+) -> Iterator[LogEntry]:
+    files = OpenFiles()
     transfers = Spool(map(tuple, _with_dumps(_Calls(files).transfers(lines))))
     chosen = files.choose(only)
     for each in map(_Transfer._make, transfers):
@@ -67,7 +69,7 @@ def _entries(lines: Iterable[tuple[int, str]], only: str | None, unread: Unread)
         elif len(each.data) < each.size:
             raise Error(f"strace has cut line {each.number} short; run it with -s 65536")
         else:
-            yield Entry(each.time, each.direction, each.data[: each.size])
+            yield LogEntry(each.time, each.direction, each.data[: each.size])
 
 
 def _with_dumps(items: Iterable[_Transfer | bytes]) -> Iterator[_Transfer]:
@@ -85,7 +87,7 @@ def _with_dumps(items: Iterable[_Transfer | bytes]) -> Iterator[_Transfer]:
 
 
 class _Calls:
-    def __init__(self, files: Files) -> None:
+    def __init__(self, files: OpenFiles) -> None:
         self._files, self._clock = files, LogClock()
         self._unfinished: dict[str, str] = {}  # by thread
         self._thread = ""

@@ -33,7 +33,7 @@ class OpenFile:
 Table = dict[int, OpenFile | None]  # None for a descriptor that has been closed
 
 
-class Files:
+class OpenFiles:
     """The output may lack any kind of call, so an unknown descriptor is taken to be inherited."""
 
     def __init__(self) -> None:

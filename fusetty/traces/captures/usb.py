@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fusetty.errors import Error
 from fusetty.model.text import unknown
-from fusetty.traces.captures.log_events import Entry, LogEvents
+from fusetty.traces.captures.log_events import LogEntry, LogEvents
 from fusetty.traces.spool import Spool
 
 _LINE = re.compile(
@@ -22,7 +22,7 @@ _FTDI_QUIET = (0x00, 0x60)  # that byte with no error, while the chip is sending
 _STORAGE = (b"USBC", b"USBS")  # how a disk's commands and statuses begin
 
 
-class Transfer(NamedTuple):
+class UsbTransfer(NamedTuple):
     """Data that went through an endpoint. Endpoint 0 is for control, and the rest are bulk."""
 
     number: int  # of its line or packet
@@ -41,7 +41,7 @@ class _Endpoint:
     has_idle_status: bool = False
     is_storage: bool = False
 
-    def see(self, transfer: Transfer) -> None:
+    def see(self, transfer: UsbTransfer) -> None:
         start = transfer.data[:2]
         fits = len(start) == 2 and start[0] & 0x0F <= 2
         self.could_be_ftdi &= fits
@@ -57,13 +57,13 @@ def recognises(line: str) -> bool:
 
 def read_text(lines: Iterable[str], only: str | None, data: str | None) -> LogEvents:
     """`only` names the adapter, and `data` is "ftdi" or "plain"."""
-    adapter = Adapter(only, data)
+    adapter = AdapterFinder(only, data)
     log = LogEvents(lines, lambda numbered: adapter.entries(_transfers(numbered)))
     log.doubt = adapter.doubt
     return log
 
 
-def _transfers(lines: Iterable[tuple[int, str]]) -> Iterator[Transfer]:
+def _transfers(lines: Iterable[tuple[int, str]]) -> Iterator[UsbTransfer]:
     last = laps = 0.0
     for number, line in lines:
         if not (match := _LINE.match(line)):
@@ -77,10 +77,10 @@ def _transfers(lines: Iterable[tuple[int, str]]) -> Iterator[Transfer]:
             device = f"{int(match['bus'] or 0)}:{int(match['device'])}"
             direction, data = "rx" if match["way"] == "i" else "tx", match["data"] or ""
             place = device, direction, int(match["endpoint"])
-            yield Transfer(number, laps + time, *place, size, bytes.fromhex(data))
+            yield UsbTransfer(number, laps + time, *place, size, bytes.fromhex(data))
 
 
-class Adapter:
+class AdapterFinder:
     """Finds the one adapter among the transfers. `unit` is what their numbers count."""
 
     def __init__(self, only: str | None, data: str | None, unit: str = "line") -> None:
@@ -91,12 +91,12 @@ class Adapter:
         self._ftdi_devices: set[str] = set()
         self.doubt = ""
 
-    def entries(self, transfers: Iterable[Transfer]) -> Iterator[Entry]:
+    def entries(self, transfers: Iterable[UsbTransfer]) -> Iterator[LogEntry]:
         """Raises Error if it cannot tell which adapter is meant, or how its data is framed."""
         spool = Spool(map(tuple, self._survey(transfers)))
         chosen = self._choose()
         is_ftdi = any(self._is_ftdi(key) for key in chosen if key[1] == "rx")
-        for each in map(Transfer._make, spool):
+        for each in map(UsbTransfer._make, spool):
             if (each.device, each.direction, each.endpoint) not in chosen:
                 continue
             if len(each.data) < each.size:
@@ -106,9 +106,9 @@ class Adapter:
                 )
             data = self._without_status(each) if is_ftdi and each.direction == "rx" else each.data
             if data:
-                yield Entry(each.time, each.direction, data)
+                yield LogEntry(each.time, each.direction, data)
 
-    def _survey(self, transfers: Iterable[Transfer]) -> Iterator[Transfer]:
+    def _survey(self, transfers: Iterable[UsbTransfer]) -> Iterator[UsbTransfer]:
         for each in transfers:
             if each.endpoint:
                 key = each.device, each.direction, each.endpoint
@@ -157,7 +157,7 @@ class Adapter:
             )
         return False
 
-    def _without_status(self, transfer: Transfer) -> bytes:
+    def _without_status(self, transfer: UsbTransfer) -> bytes:
         """Each USB packet of a transfer has them. The first byte tells the size of a packet."""
         data, size = transfer.data, 512 if transfer.data[0] & 0x0F == 2 else 64
         packets = [data[at : at + size] for at in range(0, len(data), size)]

@@ -10,7 +10,7 @@ _NEW_REQUEST = 0.02  # seconds between two writes, past which the second is no p
 
 
 @dataclass
-class Turn:
+class Round:
     """The first of a recording has no request, and holds what the device said unasked."""
 
     request: bytes | None = b""  # None if the log does not show it
@@ -21,24 +21,25 @@ class Turn:
         return b"".join(value for _, kind, value in self.steps if kind == "rx")
 
 
-def turns_of(cues: Iterable[Cue]) -> Iterator[Turn]:
+def rounds_of(cues: Iterable[Cue]) -> Iterator[Round]:
     """A pause counts from the end of the data before it."""
-    turn, since, character, last_write = Turn(), 0.0, 0.0, b""
+    current, since, character = Round(), 0.0, 0.0
+    last_write: bytes | None = None
     for time, kind, value in cues:
         if kind == "open":
             since = time
         elif kind in ("tx", "request"):
             data, character = value[:2] if kind == "tx" else (None, 0.0)
-            is_more = data and data != last_write and time - since < _NEW_REQUEST
-            if is_more and turn.request and not turn.steps:
-                turn.request += data
+            is_more = data != last_write and time - since < _NEW_REQUEST
+            if data and is_more and current.request and not current.steps:
+                current.request += data
             else:
-                yield turn
-                turn = Turn(data)
+                yield current
+                current = Round(data)
             since, last_write = time + len(data or b"") * character, data
         elif kind == "format":
             character = Framing.parse(value).duration
         else:
-            turn.steps.append((max(0, time - since), kind, value))
+            current.steps.append((max(0, time - since), kind, value))
             since = max(since, time) + len(value) * character * (kind == "rx")
-    yield turn
+    yield current
