@@ -27,18 +27,6 @@ def explaining_death(directory: Path) -> Iterator[None]:
         raise Error(f"the server of {directory} has died; mount it again") from None
 
 
-@contextlib.contextmanager
-def explaining_refusal(directory: Path, name: str) -> Iterator[None]:
-    """A refused write to ctl/NAME becomes an Error with the reason that the server logged."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno != errno.EINVAL:
-            raise
-        log = (directory / "ctl/.log").read_text(encoding="utf-8")
-        raise Error(log.rpartition(f"ctl/{name}: ")[2].partition("\n")[0]) from None
-
-
 def write_or_explain(fd: int, data: bytes | bytearray) -> int:
     """Write to an open file of ctl/. A refusal raises Error, with the server's reason."""
     try:

@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Mapping
 
-from fusetty.client.controls import explaining_refusal
+from fusetty.client.controls import write_or_explain
 from fusetty.client.port import Port
 from fusetty.client.streams import Trace
 
@@ -21,7 +21,7 @@ class Connection(Trace):
     def __init__(self, port: Port) -> None:
         with port._explaining(".far-end"):
             super().__init__(port._controls / ".far-end", os.O_RDWR)
-        self.unwritten, self._mount = bytearray(), port._mount
+        self.unwritten = bytearray()
         self.queued = 0  # commands, since it was opened
 
     def queue(self, command: Command) -> None:
@@ -46,8 +46,7 @@ class Connection(Trace):
         self._write(_line(command))
 
     def _write(self, lines: bytes | bytearray) -> int:
-        with explaining_refusal(self._mount, ".far-end"):
-            return os.write(self.fileno(), lines)
+        return write_or_explain(self.fileno(), lines)
 
 
 def _line(command: Command) -> bytes:

@@ -51,3 +51,12 @@ class TestResponder:
         with fusetty.Responder(serial_port, {b"end": b"ok"}):
             os.write(fd, bytes(5_000_000) + b"end")
             assert read_exactly(fd, 2) == b"ok"
+
+
+def test_a_far_end_that_the_server_refuses_is_told_why(serial_port):
+    with (
+        fusetty.Responder(serial_port, format="9600 8N1"),
+        pytest.raises(fusetty.Error, match=r"^another far end of this port has the format 9600"),
+        fusetty.Responder(serial_port, format="1200 8N1"),
+    ):
+        pass

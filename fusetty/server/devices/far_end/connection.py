@@ -29,13 +29,15 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
-from fusetty.engine.calls import WRITABLE, Call, Handle, nothing
+from fusetty.engine.calls import WRITABLE, Call, Handle, IoctlShape, nothing
 from fusetty.engine.clock import Clock, Timer
 from fusetty.engine.trace_source import Event
 from fusetty.engine.waits import Condition, Steps
 from fusetty.errors import Error, refusal
 from fusetty.hardware.waveform import EPSILON
+from fusetty.model import abi
 from fusetty.model.framing import Framing, LineError
+from fusetty.model.text import printable
 from fusetty.server.devices.far_end.script import Action, Command, Script, Side, seconds
 from fusetty.server.devices.mismatches import Mismatches
 from fusetty.server.devices.pipe import Pipe
@@ -66,7 +68,7 @@ class Connection(Handle):
         self.source.on_read = on_load
         self.script = Script(clock, side, lambda id: self.tell("mark", id=id), self.source.changed)
         self.takes_orders = False
-        self._unfinished = b""
+        self._unfinished, self._why_refused = b"", ""
         self._mismatches = Mismatches()
         self._drains: deque[tuple[object, Condition]] = deque()
         self._drain_timer = Timer(clock, self._check_drained)
@@ -114,6 +116,14 @@ class Connection(Handle):
     def poll(self) -> int:
         return self.source.poll() | (WRITABLE if self._is_writable() else 0)
 
+    def ioctl_shape(self, command: int) -> IoctlShape:
+        if command != abi.WHY_REFUSED:
+            raise refusal(errno.ENOTTY)
+        return IoctlShape(gives=abi.LONGEST_REASON)
+
+    def ioctl(self, call: Call, command: int, value: int, data: bytes) -> None:
+        call.finish(printable(self._why_refused).encode()[: abi.LONGEST_REASON])
+
     def close(self) -> None:
         self.script.discard()
         self._drain_timer.cancel()
@@ -141,7 +151,7 @@ class Connection(Handle):
             for line in filter(bytes.strip, lines):
                 self._obey({**json.loads(line)})
         except (Error, ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
-            self._unfinished = b""
+            self._unfinished, self._why_refused = b"", str(error)
             log.warning("ctl/.far-end: %s", error)
             raise refusal(errno.EINVAL) from None
         return len(data)
