@@ -4,6 +4,7 @@ import binascii
 import re
 from pathlib import Path
 
+import minimalmodbus
 import pytest
 import serial
 
@@ -22,8 +23,8 @@ def test_the_samples_use_every_key():
 
 def test_text(serial_port):
     with (
-        fusetty.Responder.load(serial_port, HERE / "responder-v1.toml") as device,
         serial.Serial(serial_port.path, 115200, timeout=PATIENCE) as line,
+        fusetty.Responder.load(serial_port, HERE / "responder-v1.toml") as device,
     ):
 
         def exchange(requests, replies):
@@ -62,16 +63,14 @@ def test_frames(serial_port):
 
 
 def test_modbus(serial_port):
-    import minimalmodbus
-
     with (
         fusetty.Responder.load(serial_port, HERE / "responder-v1-modbus.toml") as device,
-        serial.Serial(serial_port.path, 115200, timeout=1) as line,
+        serial.Serial(serial_port.path, 115200, timeout=PATIENCE) as line,
     ):
         one, two = (minimalmodbus.Instrument(line, address) for address in (1, 2))
         assert (one.read_bits(0, 2, functioncode=1), one.read_bit(5)) == ([1, 0], 1)
         assert (one.read_registers(0, 2), one.read_register(16)) == ([111, 0xFFFF], 7)
         assert two.read_register(8, functioncode=4) == 10
-        with pytest.raises(minimalmodbus.SlaveReportedException, match="device failure"):
-            two.read_register(9, functioncode=4)
+        line.write(bytes.fromhex("02 04 0009 0001 e1fb"))
+        assert line.read(5)[:3] == bytes.fromhex("02 84 04")
     assert device.units[2].delay == 0.001

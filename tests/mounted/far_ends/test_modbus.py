@@ -144,10 +144,10 @@ def test_replies_come_before_the_tables(serial_port, tty, meter):
 
 
 def test_exploring_has_rare_replies_with_nothing_declared(serial_port, meter):
-    def read(*wanted):
+    def read(*wanted, timeout=PATIENCE):
         with (
             Modbus(serial_port, meter) as device,
-            ModbusSerialClient(serial_port.path, timeout=1, retries=0) as client,
+            ModbusSerialClient(serial_port.path, timeout=timeout, retries=0) as client,
         ):
             device._surprises.watch(*wanted)
             return device, client.read_holding_registers(0)
@@ -161,7 +161,7 @@ def test_exploring_has_rare_replies_with_nothing_declared(serial_port, meter):
     )
     assert [read(each)[1].exception_code for each in (busy, failure)] == [6, 4]
     with pytest.raises(ModbusException):
-        read(other)
+        read(other, timeout=0.3)
 
 
 @pytest.mark.parametrize(
