@@ -152,12 +152,12 @@ def _read(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
     if saleae.recognises(lines.head):
         hints.refuse_all_but("a Saleae CSV", "rx")
         return itertools.chain([_CAPTURE], saleae.events(lines, hints.rx))
-    if reserial.recognises(lines.head):
-        hints.refuse_all_but("pytest-reserial's file", "only", "allow_skipped")
-        return _with_header(reserial.read(map(str.strip, lines), hints.only), hints)
     if lines.head[0].startswith("{") and re.search('"(fusetty_trace|time|event)"', lines.head[0]):
         hints.refuse_all_but("a trace")
         return (_record(line) for line in lines if line.strip())
+    if reserial.recognises(list(itertools.islice(lines.preview(), 20))):
+        hints.refuse_all_but("pytest-reserial's file", "only", "allow_skipped")
+        return _with_header(reserial.read(map(str.strip, lines), hints.only), hints)
     if umockdev.recognises(lines.head):
         hints.refuse_all_but("a umockdev script")
         return itertools.chain([_CAPTURE], umockdev.events(lines))

@@ -187,7 +187,8 @@ def _after(marker: re.Match[str], line: str, rank: int, is_text: bool = False) -
         words, is_sure = line[marker.end() : at], is_direct and rank != _DOUBTFUL
         return LogLine(line[:at], marker[0], words, str(marker.lastgroup), is_sure, reading, rest)
 
-    at, is_direct, text = marker.end(), True, None
+    is_key = line.startswith(('":', "':"), marker.end())  # as in {"tx": "01 0a"}
+    at, is_direct, text = marker.end() + is_key, True, None
     for _ in range(_MOST_WORDS):
         if not (word := _WORD.search(line, at)):
             return text or parsed(None)

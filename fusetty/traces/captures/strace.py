@@ -12,8 +12,8 @@ from fusetty.traces.captures.timestamps import LogClock
 from fusetty.traces.spool import Spool
 
 _LINE = re.compile(
-    r"\s*(?:(?:\[pid +)?(?P<pid>\d{1,7})(?:<[^>]*>)?\]? )?"  # -f, and -Y's name
-    r"\s*(?P<time>\d[\d:.]*[:.]\d+ |\d{10} )?(?:\(\+ *[\d.]+\) )?"  # -t, -r, or both
+    r"\s*+(?:(?:\[pid +)?(?P<pid>\d{1,7})(?:<[^>]*>)?\]? )?"  # -f, and -Y's name
+    r"\s*+(?P<time>\d[\d:.]*[:.]\d+ |\d{10} )?(?:\(\+ *[\d.]+\) )?"  # -t, -r, or both
     r"(?:\[ *\d+\] )?(?:\[[0-9a-f?]{8,16}\] )?"  # -n and -i
     r"(?:<\.\.\. \w+ resumed> ?(?P<resumed>.*)|(?P<call>[a-z_0-9]+\(.*)|(?P<end>\+\+\+ )|--- )"
 )

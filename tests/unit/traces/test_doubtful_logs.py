@@ -132,6 +132,12 @@ def test_the_suggested_pattern_reads_the_log(read, log):
     assert read(log, pattern=suggested(read, log)) == ["tx 010a", "rx 020b"]
 
 
+def test_a_marker_may_be_a_key_in_json(read):
+    assert read('{"n": 1, "tx": "01 0a"}\n{"n": 2, "rx": "02 0b"}') == ["tx 010a", "rx 020b"]
+    with pytest.raises(Error, match="--data base64"):
+        read('{"tx": "AQI="}\n{"rx": "BgcI"}')
+
+
 def test_a_pattern_gives_direction_data_and_time(path):
     path.write_text('{"time": 1, "to": "a", "b": "AQI="}\n{"time": 1.25, "to": "z", "b": "Bg=="}')
     pattern = r'"time": (?P<time>[\d.]+), "to": "(?P<direction>.)", "b": "(?P<data>.*)"'

@@ -109,6 +109,7 @@ def test_pytest_reserial(read):
         {"test_c": {"rx": [1, 255], "tx": []}}"""
     assert read(log.splitlines()[0]) == read(log, only="test_a") == ["rx ff01", "tx 0102"]
     assert read(log, only="b[x]") == [f"rx {b'AQI='.hex()}", "tx c3a9"]
+    assert read(f"```json\n[\n{log.splitlines()[0]}\n]\n```") == ["rx ff01", "tx 0102"]
     assert read(log, only="test_c") == ["rx 01ff"]
     with pytest.raises(Error, match=r"it has 3 tests, such as 'test_a'.*--only"):
         read(log)
