@@ -36,6 +36,7 @@ class Traffic:
     def __init__(self, events: Sequence[Event], span: Span) -> None:
         if any(event["event"] == "gap" for event in events[: span.settled]):
             raise Error(TOO_LONG)
+        events = _without_held(events, span.began)
         inside = _bursts(events, span.began, span.settled)
         # What the device begins to send after the block was not waited for in it.
         self._bursts = [
@@ -74,7 +75,7 @@ class Traffic:
             for part in (self._before, self.later)
         )
         messages = tuple(
-            each._replace(label=f"the rest of {each.label}")
+            each._replace(label=f"the rest of {each.label}", is_rest=True)
             if not each.at and each.direction in self._under_way
             else each
             for each in labelled(list(_turns(self._bursts)))
@@ -117,6 +118,19 @@ def exchanges(turns: Iterable[tuple[str, bytes]]) -> list[Exchange]:
 
 def _turns(bursts: Iterable[_Burst]) -> Iterable[tuple[str, bytes]]:
     return ((burst.direction, bytes(burst.data)) for burst in bursts)
+
+
+def _without_held(events: Sequence[Event], mark: int) -> Sequence[Event]:
+    """What an earlier disturbance held arrives after the mark, but is no part of the block."""
+    if not (held := events[mark].get("held", 0) if mark < len(events) else 0):
+        return events
+    kept = list(events)
+    for index, event in enumerate(events[mark:], mark):
+        if held > 0 and event["event"] == "rx":
+            rest = event["data"][2 * held :]
+            kept[index] = event | ({"data": rest} if rest else {"event": "held"})
+            held -= len(event["data"]) // 2
+    return kept
 
 
 def _under_way(

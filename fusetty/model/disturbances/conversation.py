@@ -17,6 +17,7 @@ class Message(NamedTuple):
     at: int  # how many bytes had gone that way since the disturbed part began
     data: bytes
     label: str = ""  # such as "the 2nd reply"
+    is_rest: bool = False  # of one that was under way when the disturbed part began
 
     @property
     def end(self) -> int:

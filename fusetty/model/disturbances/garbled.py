@@ -41,7 +41,7 @@ class Garbled(Disturbance):
     @classmethod
     def cases(cls, conversation: Conversation) -> Iterator[Self]:
         for request, reply in conversation.requests():
-            if reply:
+            if reply and not request.is_rest:
                 start, end = _last_command(request.data, conversation.terminator)
                 yield from cls._damaged(conversation, request, start, end)
                 yield cls(request.at + start, len(request.data) - start)

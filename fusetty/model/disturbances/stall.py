@@ -23,7 +23,8 @@ class Stall(Disturbance):
 
     @classmethod
     def cases(cls, conversation: Conversation) -> Iterator[Self]:
-        return (cls(message.at) for message in conversation.going("tx") if conversation.can_stall)
+        requests = conversation.going("tx") if conversation.can_stall else ()
+        return (cls(request.at) for request in requests if not request.is_rest)
 
     def caveat(self, conversation: Conversation) -> str:
         if conversation.has_flow_control or conversation.adapter != IDEAL.name:

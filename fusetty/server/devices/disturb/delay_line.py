@@ -32,6 +32,10 @@ class DelayLine:
         """Whether a byte that arrives now could go straight through."""
         return not self._items and self._free_at <= self._clock.now + EPSILON
 
+    def count_bytes(self) -> int:
+        """How many good bytes it holds."""
+        return sum(len(item) for item in self._items if isinstance(item, bytearray))
+
     def add(self, item: bytes | Callable[[], object]) -> None:
         """A function is called when all before it has arrived."""
         if self.size >= LIMIT:

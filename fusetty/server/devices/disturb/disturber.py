@@ -90,7 +90,8 @@ class Disturber:
         self._line.time = self._clock.now
         self._end()
         self._all, self._to_come, self._is_watching = new, deque(new), is_watching
-        uart.trace.emit("disturb", value="; ".join(map(str, new)) or "none")
+        held = {"held": count} if (count := self._line.held()) else {}  # they are not counted
+        uart.trace.emit("disturb", None, value="; ".join(map(str, new)) or "none", **held)
         if not is_watching:
             self._step_aside()
             return

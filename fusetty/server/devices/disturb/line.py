@@ -48,6 +48,10 @@ class DisturbedLine:
         """About how many bytes it has yet to give the port."""
         return self._delay_line.size
 
+    def held(self) -> int:
+        """How many of the device's bytes are still to arrive."""
+        return self._delay_line.count_bytes()
+
     def pass_on(self, data: bytes) -> None:
         """Let bytes through that no disturbance covers."""
         (self.deliver_at_once if self._delay_line.is_clear() else self.deliver)(data)
