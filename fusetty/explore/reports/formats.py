@@ -13,7 +13,7 @@ _VERSION = 1
 
 
 def as_json(result: Result, how_to_run: text.HowToRun, wording: Wording = TEST) -> str:
-    """docs/cases.md lists the keys."""
+    """Keys may be added within a version, but none changes its meaning."""
 
     def finding_of(finding: Finding) -> dict[str, object]:
         return {

@@ -30,6 +30,7 @@ from fusetty.model.disturbances.stall import Stall
 from fusetty.model.disturbances.truncate import Truncate
 from fusetty.model.disturbances.unplug import Unplug
 from fusetty.model.disturbances.unsolicited import Unsolicited
+from fusetty.model.key_values import SECONDS, Pair, pairs_in
 from fusetty.model.text import quote, unknown
 
 # The easiest to picture come first: a report shows the earliest kind that brings a bug out.
@@ -46,14 +47,13 @@ ALL_KINDS = {kind.name: kind for kind in (*_OF_THE_WIRE, *_OTHERS)}
 WIRE_KINDS = {kind.name: kind for kind in _OF_THE_WIRE}  # those that `disturb` takes
 KINDS = {kind.name: kind for kind in _OF_THE_WIRE[:13]}
 
-_MOST_IN_A_LINE = 8
+_MOST_IN_A_LINE, _MOST_SECONDS = 8, 10_000
 _VALUES: dict[str, tuple[str, Callable[[str], object], str]] = {
     "at": ("[0-9]{1,9}", int, "a count of bytes, such as 0"),
     "size": ("[1-9][0-9]{0,5}", int, "a count of bytes from 1 to 999999"),
     "pieces": ("[1-9][0-9]{0,2}", int, "a count from 1 to 999"),
     "copies": ("[1-9][0-9]{0,2}", int, "a count from 1 to 999"),
     "bit": ("[0-7]", int, "0 to 7"),
-    "seconds": (r"[0-9]{1,4}(\.[0-9]*)?|\.[0-9]+", float, "a number under 10000, such as 0.02"),
     "data": ("([0-9a-f]{2})+", bytes.fromhex, "bytes in hex, such as 00ff"),
     "until": ("request", str, "request, or leave it out"),
 }
@@ -70,20 +70,28 @@ def parse_all(text: str) -> list[Disturbance]:
 
 def parse(text: str) -> Disturbance:
     """The disturbance that a line such as "drop at=3" names."""
-    name, *words = text.lower().split() or [""]
+    name, *rest = text.lower().split(None, 1) or [""]
     if name not in WIRE_KINDS:
         raise unknown("disturbance", name, WIRE_KINDS)
     keys = [field.name for field in fields(WIRE_KINDS[name])]
     values: dict[str, Any] = {}
-    for word in words:
-        key, _, value = word.partition("=")
-        if key not in keys:
-            raise unknown(f"key of {name}", key, keys)
-        pattern, read, remedy = _VALUES[key]
-        if not re.fullmatch(pattern, value):
-            raise Error(f"{key} is {quote(value)}; use {remedy}")
-        values[key] = read(value)
+    for pair in pairs_in("".join(rest), keys, "at=3"):
+        if pair.name not in keys:
+            raise unknown(f"key of {name}", pair.name, keys)
+        values[pair.name] = _value(pair)
     disturbance = WIRE_KINDS[name](**values)
     if lack := disturbance.lack():
         raise Error(f"{name} needs {lack}")
     return disturbance
+
+
+def _value(pair: Pair) -> object:
+    if pair.name == "seconds":
+        if (seconds := pair.number(SECONDS)) is not None and 0 <= seconds < _MOST_SECONDS:
+            return float(seconds)
+        remedy = f"a number under {_MOST_SECONDS}, such as 0.02 or 20ms"
+    else:
+        pattern, read, remedy = _VALUES[pair.name]
+        if re.fullmatch(pattern, pair.value):
+            return read(pair.value)
+    raise Error(f"{pair.name} is {quote(pair.value)}; use {remedy}")

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from fusetty.errors import Error
 from fusetty.model import abi
+from fusetty.model.adapters import ADAPTERS
 from tests.rig import RAW, Rig, events
 
 FRAME = 10 / 9600
@@ -61,6 +62,13 @@ def wire(request):
         ("stale at=0 data=6f6c64", b"oldabcdef", b""),
         ("flip at=1 bit=5", b"aBcdef", b""),
         ("drop at=6", b"abcdef", b""),
+        ("Split at: 2, seconds 20 ms", b"abcdef", b""),
+        ("slow size=6 pieces=4", b"abcdef", b""),
+        ("midstream size=2", b"cdef", b""),
+        ("midstream data=7a", b"zabcdef", b""),
+        ("duplicate size=2 copies=2", b"abababcdef", b""),
+        ("drop at=1; noise at=3 data=2a; pause at=5", b"ac*de", b"f"),
+        ("split at=1; duplicate at=2 size=2", b"abcdcdef", b""),
     ],
 )
 def test_what_the_program_receives(wire, text, at_first, at_the_end):
@@ -103,6 +111,67 @@ def test_a_stall_holds_output_and_drains_until_it_ends(wire):
     wire.disturb("none")
     assert wire.ask() == b"two"
     assert drain.done
+
+
+def test_only_the_device_gets_a_garbled_request(wire):
+    wire.disturb("garbled at=1 size=2; garbled at=4 bit=5")
+    assert (wire.ask(b"one"), wire.ask(b"two"), wire.ask(b"three")) == (b"o", b"tWo", b"three")
+    assert wire.answer(b"reply") == b"reply"
+
+
+def test_babble_takes_the_place_of_the_device_until_it_is_ended(wire):
+    wire.disturb("babble at=2 data=55")
+    assert wire.answer(b"abcdef").rstrip(b"U") == b"ab"
+    for _ in range(10):
+        assert set(wire.answer(b"more")) == set(b"U")
+    wire.disturb("none")
+    assert wire.answer(b"well again") == b"well again"
+
+
+@pytest.mark.parametrize(("flushes", "heard"), [(False, b"oldnew"), (True, b"new")])
+def test_what_is_held_until_a_request_comes_too_soon_to_escape_a_flush(wire, flushes, heard):
+    wire.disturb("late until=request")
+    assert wire.answer(b"old") == b""
+    if flushes:
+        wire.program.ioctl(abi.TCFLSH, abi.TCIFLUSH)
+    wire.ask(b"next")
+    assert wire.answer(b"new") == heard
+
+
+def test_a_brief_unplug_ends_by_itself(wire):
+    wire.disturb("unplug seconds=0.5")
+    wire.rig.advance(0.4)
+    assert not wire.rig.status(wire.name)["present"]
+    wire.rig.advance(0.2)
+    assert wire.rig.status(wire.name)["present"]
+
+
+def test_the_end_of_an_old_message_waits_for_the_open_and_outruns_its_flush():
+    rig = Rig()
+    rig.set("tty03/disturb", "midstream data=7461696c")
+    rig.advance(1)
+    program = rig.open("tty03", RAW)
+    program.ioctl(abi.TCFLSH, abi.TCIFLUSH)
+    rig.advance(1)
+    assert program.drain() == b"tail"
+
+
+@pytest.mark.parametrize("adapter", ADAPTERS)
+@pytest.mark.parametrize("is_open", [False, True])
+def test_one_that_is_only_waiting_changes_nothing(adapter, is_open):
+    def play(text):
+        board = 'firmware = ["buffers-while-closed"]' * (adapter == "cdc-acm")
+        rig = Rig(f'[ports.a]\nadapter = "{adapter}"\n{board}')
+        rig.open("a", RAW).close()
+        rig.advance(1)
+        program = is_open and rig.open("a", RAW)
+        rig.set("a/disturb", text)
+        rig.open("ctl/a/wire").write(b"early, " * 10)
+        rig.advance(0.03)
+        program = program or rig.open("a", RAW)
+        return [rig.advance(0.001) or program.drain() for _ in range(100)], rig.counters("a")
+
+    assert play("drop at=1000") == play("none")
 
 
 def test_an_unplug_comes_after_the_bytes_before_it(wire):
@@ -172,7 +241,7 @@ def test_the_place_does_not_depend_on_how_the_bytes_come(pieces, at, pacing):
     [
         ("", "unknown disturbance"),
         ("dorp", "unknown disturbance 'dorp'.*drop"),
-        ("drop 3", "unknown key of drop '3'; use at"),
+        ("drop 3", "'3' is not of the form at=3: give a value to at"),
         ("drop size=2", "unknown key of drop"),
         ("drop at=-1", "at is '-1'"),
         ("lost size=0", "size is '0'"),
@@ -180,7 +249,12 @@ def test_the_place_does_not_depend_on_how_the_bytes_come(pieces, at, pacing):
         ("split seconds=nan", "seconds is 'nan'"),
         ("noise data=f", "bytes in hex"),
         ("stale", "stale needs its bytes"),
-        ("drop\nlost", "unknown key"),
+        ("drop\nlost", "not of the form"),
+        ("drop; dorp", "unknown disturbance 'dorp'"),
+        ("drop;" * 9, "at most 8"),
+        ("split seconds=5%", "not measured in %"),
+        ("midstream", "needs size or data"),
+        ("slow size=3", "needs pieces"),
     ],
 )
 def test_a_bad_line_changes_nothing(text, cause):
