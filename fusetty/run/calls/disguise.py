@@ -22,6 +22,8 @@ from fusetty.run.calls.watches import Argument, Caller, Later, Watch, WatchedCal
 _STATX = struct.Struct("=28sH98s2I120s")  # cut into: _, mode, _, rdev as major and minor, _
 _STATX_SIZE_AT = 40
 _IDENTITY = struct.Struct("=Q88xQ8xQ")  # of struct stat: dev, and mtime's and ctime's nanoseconds
+_NO_AUTOMOUNT, _SYNC_FLAGS = 0x800, 0x6000
+_KNOWN_FLAGS = AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH | _NO_AUTOMOUNT | _SYNC_FLAGS
 _DELETED = b" (deleted)"
 RESULT_POSITIONS = {"fstat": 1, "stat": 1, "lstat": 1, "newfstatat": 2, "statx": 4}
 
@@ -90,6 +92,8 @@ def _stat(
     if by_descriptor and not files.is_node(thread, directory):
         return None
     path = request.read_path(path_at) if path_at else b""
+    if path and _are_invalid(flags, is_statx=mask is not None):
+        return None
     follow = not (path and flags & AT_SYMLINK_NOFOLLOW)
     if not (by_descriptor or (path and files.may_be_node(thread, directory, path, follow))):
         return None
@@ -103,6 +107,11 @@ def _stat(
         return 0
 
     return request.in_thread(answer)
+
+
+def _are_invalid(flags: int, is_statx: bool) -> bool:
+    has_both_syncs = flags & _SYNC_FLAGS == _SYNC_FLAGS
+    return bool(flags & 0xFFFFFFFF & ~_KNOWN_FLAGS) or (is_statx and has_both_syncs)
 
 
 def _device_number(found: os.stat_result) -> int | None:

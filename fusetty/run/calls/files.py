@@ -99,6 +99,8 @@ def reach(thread: int, directory: int, path: bytes, follow: bool = True) -> byte
     while names:
         name = names.pop(0)
         step = at + b"/" + name
+        if not name and names:
+            continue
         if not name or not (names or follow):
             at = step
         elif name in (b"self", b"thread-self") and _is_procfs(at):

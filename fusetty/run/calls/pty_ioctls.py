@@ -12,6 +12,7 @@ from fusetty.run.calls import files
 from fusetty.run.calls.watches import Argument, Later, NewFd, Outcome, Watch, WatchedCall
 
 _HOSTS_PTMX = b"/dev/.host/dev/ptmx"  # where the private /dev of a user who is not root has it
+_KEPT_FLAGS = os.O_ACCMODE | os.O_NONBLOCK | os.O_APPEND
 
 
 def watches() -> list[Watch]:
@@ -23,11 +24,13 @@ def watches() -> list[Watch]:
 
 def _send_signal(request: WatchedCall) -> Outcome:
     """TIOCSIG passes its signal by value, which FUSE would take for an address."""
-    if (number := request.arguments[2]) >= signal.NSIG:
-        return None
+    if request.arguments[2] >= signal.NSIG:
+        with ignoring(OSError):
+            request.read(request.arguments[2], INT.size)
+            return None  # it is an address, as a program for a bare mount passes
     with files.closing(request.copy_descriptor(request.integer(0))) as master:
         try:
-            fcntl.ioctl(master, abi.TIOCSIG, INT.pack(number))
+            fcntl.ioctl(master, abi.TIOCSIG, INT.pack(request.integer(2)))
         except OSError as error:
             return -(error.errno or errno.EIO)
     return 0
@@ -49,8 +52,8 @@ def _open_peer(request: WatchedCall) -> Outcome:
     with files.closing(request.copy_descriptor(fd)) as master:
         try:
             (number,) = INT.unpack(fcntl.ioctl(master, abi.TIOCGPTN, bytes(INT.size)))
-        except OSError:
-            return -errno.EIO  # as Linux says of any terminal but a master
+        except OSError as error:  # Linux says EIO of any terminal but a master
+            return -errno.EBADF if error.errno == errno.EBADF else -errno.EIO
         device, ptmx = os.fstat(master).st_dev, os.readlink(f"/proc/self/fd/{master}")
     pts = f"{root}{os.path.dirname(ptmx)}/pts"
     if files.is_node(request.thread, fd) and os.stat(pts).st_dev != device:
@@ -59,7 +62,7 @@ def _open_peer(request: WatchedCall) -> Outcome:
         if os.path.samefile(pts, f"{root}/dev/pts"):
             pts = f"{root}/dev/pts"  # the name for ttyname
     try:
-        slave = os.open(f"{pts}/{number}", flags & (os.O_ACCMODE | os.O_NONBLOCK) | os.O_NOCTTY)
+        slave = os.open(f"{pts}/{number}", flags & _KEPT_FLAGS | os.O_NOCTTY)
     except OSError as error:
         return -(error.errno or errno.EIO)
     if not flags & os.O_NOCTTY:

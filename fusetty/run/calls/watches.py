@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from enum import Enum
 from typing import NamedTuple
 
+from fusetty.errors import refusal
 from fusetty.host import processes
 from fusetty.host.log import ignored
 from fusetty.host.memory import LARGEST, DirectMemory, copy_descriptor
@@ -16,6 +17,7 @@ from fusetty.host.syscalls import NAMES, Architecture, as_int
 
 log = logging.getLogger(__name__)
 
+_PATH_MAX = 4096
 _workers = ThreadPoolExecutor(256)
 
 
@@ -118,9 +120,15 @@ class Caller:
         return b"".join(_own.memory.read(self.thread, *piece) for piece in pieces)
 
     def read_path(self, address: int) -> bytes:
+        """The text there, if it is short enough for the kernel."""
         page = 4096 - address % 4096  # the next may not be there
         path, end, _ = _own.memory.read(self.thread, address, page).partition(b"\0")
-        return path if end else path + self.read(address + page, 4096).partition(b"\0")[0]
+        if not end:
+            rest, end, _ = self.read(address + page, _PATH_MAX - page).partition(b"\0")
+            path += rest
+        if not end:
+            raise refusal(errno.ENAMETOOLONG)
+        return path
 
     def write(self, address: int, data: bytes) -> None:
         for start in range(0, len(data), LARGEST):

@@ -38,6 +38,14 @@ def test_they_agree_on_a_host_with_a_listener(fast, spawn, case):
     )
 
 
+@pytest.mark.guest
+@pytest.mark.parametrize("host", [[], WITH_A_LISTENER], ids=["listener", "tracer"])
+def test_watched_calls_with_odd_arguments_give_and_write_what_the_kernel_does(fast, host):
+    program, launcher = script("edge_arguments.py"), [*RUN, "--mount", fast.path, "--ptys", "--"]
+    kernels = output(*program).splitlines()
+    assert len(kernels) > 100 and output(*host, *launcher, *program).splitlines() == kernels
+
+
 def test_every_kind_of_node_has_its_number_and_name(fast):
     source = """for name in sys.argv[1:]:
     found = os.fstat(fd := os.open(name, os.O_RDWR | os.O_NOCTTY))
