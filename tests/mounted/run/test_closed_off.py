@@ -70,6 +70,7 @@ def test_a_users_program_that_is_not_dumpable(as_nobody):  # noqa: F811
 
 @needs_root
 @pytest.mark.parametrize("host", [[], WITH_A_LISTENER], ids=["listener", "tracer"])
+@pytest.mark.heavy
 def test_its_threads_may_all_ask_at_once_while_signals_come(host):
     source = """import ctypes, stat, threading
 libc, fd = ctypes.CDLL(None), os.open(os.environ["FUSETTY_DIR"] + "/tty03", os.O_RDWR | os.O_NOCTTY)

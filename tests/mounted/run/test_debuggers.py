@@ -100,6 +100,7 @@ def stops_in_an_editor(port, source):
     return stops
 
 
+@pytest.mark.heavy
 def test_debugpy_stops_at_once_with_the_command_that_reaches_a_breakpoint(project, spawn):
     port, command = under_debugpy("--fusetty-dev")
     first = spawn(*command, cwd=project, stderr=subprocess.PIPE, text=True)
@@ -111,6 +112,7 @@ def test_debugpy_stops_at_once_with_the_command_that_reaches_a_breakpoint(projec
     assert (stops_in_an_editor(port, project / "test_it.py"), second.wait()) == (1, 0)
 
 
+@pytest.mark.heavy
 def test_without_the_option_debugpy_needs_no_launcher(project, spawn):
     (project / "test_it.py").write_text(
         OPENS_A_PORT.format(before="", path="serial_port.path", after="")
@@ -121,6 +123,7 @@ def test_without_the_option_debugpy_needs_no_launcher(project, spawn):
 
 
 @pytest.mark.parametrize("options", [["-s"], []], ids=["subprocesses", "one process"])
+@pytest.mark.heavy
 def test_py_spy_stops_at_once_with_the_command_that_works(project, options):
     py_spy = [
         Path(sys.executable).with_name("py-spy"),

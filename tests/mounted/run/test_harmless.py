@@ -36,8 +36,10 @@ def storm(tmp_path_factory):
         pytest.param(WITHOUT_MOUNT, 1, id="one thread"),
         pytest.param(WITHOUT_MOUNT, 4, id="four threads", marks=pytest.mark.guest),
         pytest.param(HOSTS["tracer"], 2, id="a host with a listener"),
-        pytest.param(WITHOUT_MOUNT * 2, 2, id="nested"),
-        pytest.param([*WITHOUT_MOUNT, "strace", "-fo", "/dev/null"], 2, id="strace"),
+        pytest.param(WITHOUT_MOUNT * 2, 2, id="nested", marks=pytest.mark.heavy),
+        pytest.param(
+            [*WITHOUT_MOUNT, "strace", "-fo", "/dev/null"], 2, id="strace", marks=pytest.mark.heavy
+        ),
     ][: None if only_x86 else -1],
 )
 def test_no_watched_call_fails_under_signals(storm, launcher, threads):
@@ -53,6 +55,7 @@ def test_dash_finds_its_files_while_jobs_end():
 
 
 @pytest.mark.parametrize("signals", ["ignored", "caught", "stopped"])
+@pytest.mark.heavy
 def test_waits_end_as_they_do_untraced(spawn, signals):
     started = [spawn(*prefix, *script("waits.py", signals)) for prefix in ([], *HOSTS.values())]
     plain, *launched = (sorted(each.stdout.read().decode().splitlines()) for each in started)
@@ -60,6 +63,7 @@ def test_waits_end_as_they_do_untraced(spawn, signals):
     assert launched == [plain, plain]
 
 
+@pytest.mark.heavy
 def test_no_thread_leaves_epoll_for_an_ignored_signal_that_another_takes(tmp_path):
     """Some threads wait again and again, and others only once, when the signals have begun."""
     source = """#include <pthread.h>
@@ -105,6 +109,7 @@ def test_a_set_id_program_has_its_privilege_under_root(tmp_path):
 
 
 @on_each_host
+@pytest.mark.heavy
 def test_gdb_works(launcher, tmp_path):
     program = compiled(tmp_path, "int f(int n) { return n; }\nint main() { return f(42); }", "-g")
     words = ["gdb", "-nx", "-batch", "-ex", "break f", "-ex", "run", "-ex", "continue", program]
@@ -113,6 +118,7 @@ def test_gdb_works(launcher, tmp_path):
 
 
 @on_each_host
+@pytest.mark.heavy
 def test_the_sanitizers_work(launcher, tmp_path):
     source = """#include <pthread.h>
         #include <stdlib.h>
@@ -143,6 +149,7 @@ while True: os.stat("/"); time.sleep(0.01)"""
     until(lambda: tracer() == supervisor)
 
 
+@pytest.mark.heavy
 def test_a_32_bit_programs_children_see_devices(tmp_path):
     source = """#include <stdlib.h>
         int main() { return system("test -c /dev/stdin < $FUSETTY_DIR/tty00") != 0; }"""

@@ -32,6 +32,7 @@ def test_our_pty_and_the_kernels_agree(spawn, case):
 
 
 @pytest.mark.parametrize("case", ["restarts", "sigio", "identity"])
+@pytest.mark.heavy
 def test_they_agree_on_a_host_with_a_listener(fast, spawn, case):
     assert_like_the_kernels(
         spawn, case, [*WITH_A_LISTENER, *RUN, "--mount", fast.path, "--ptys", "--"]
@@ -97,6 +98,7 @@ def test_an_open_that_waits_for_carrier_is_restarted(dev, spawn, tmp_path, flags
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="mended through a debugger on x86-64")
+@pytest.mark.heavy
 def test_a_read_goes_on_after_gdb_has_stopped_it(fast, spawn, tmp_path):
     source = """#include <fcntl.h>
         #include <stdio.h>
@@ -126,19 +128,24 @@ def test_dev_tty_is_the_nested_kernel_pty_for_a_program_on_one(fast, spawn):
 
 
 @pytest.mark.guest
+@pytest.mark.heavy
+@pytest.mark.timeout(300)
 def test_run_inside_run_has_its_own_mount_and_sees_both():
     inner = 'for m in "$1" "$FUSETTY_DIR"; do tty < "$m/tty00"; done'
     nested = ["sh", "-c", '"$@" "$FUSETTY_DIR"', "-", *RUN, "--", "sh", "-c", inner, "-"]
-    outer, own = output(*RUN, "--", *nested).split()
+    outer, own = output(*RUN, "--", *nested, timeout=280).split()
     assert outer != own and outer.endswith("/tty00") and own.endswith("/tty00")
 
 
+@pytest.mark.heavy
+@pytest.mark.timeout(300)
 def test_a_mount_made_below_two_runs_answers_fstat():
     source = """import fusetty, os, stat
 with fusetty.mount() as dev:
     found = os.fstat(os.open(dev["tty03"], os.O_RDWR | os.O_NOCTTY))
     print(stat.filemode(found.st_mode), found.st_size)"""
-    assert output(*WITHOUT_MOUNT, *WITHOUT_MOUNT, FUSETTY[0], "-c", source) == "crw-rw---- 0\n"
+    command = [*WITHOUT_MOUNT, *WITHOUT_MOUNT, FUSETTY[0], "-c", source]
+    assert output(*command, timeout=280) == "crw-rw---- 0\n"
 
 
 def test_a_statx_of_the_cache_shows_a_device_with_no_size(fast):

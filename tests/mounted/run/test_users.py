@@ -18,6 +18,7 @@ pytestmark = pytest.mark.skipif(os.geteuid() != 0 and not os.environ.get("CI"), 
 @pytest.mark.parametrize(
     ("uid", "options"), [("4000", ""), ("4000", "--dev"), ("65534", "--dev")], ids=str
 )
+@pytest.mark.heavy
 def test_its_user_and_root_reach_it_and_nobody_else(as_nobody, monkeypatch, uid, options):  # noqa: F811
     """In a user namespace, root and every stranger have the number of uid 65534."""
     monkeypatch.setattr(f"{as_nobody.__module__}.output", partial(output, timeout=280))
