@@ -19,6 +19,7 @@ python -c 'import fusetty, os; print(fusetty.__file__, *os.listdir(fusetty.get_i
 """
 
 
+@pytest.mark.heavy
 @pytest.mark.timeout(300)
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_it_installs_and_runs_the_main_job(tmp_path, way):

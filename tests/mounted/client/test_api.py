@@ -149,6 +149,7 @@ def test_fails(serial_port):
 """
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("options", [[], ["-n2"]])
 def test_the_plugin_needs_no_conftest_and_shows_the_trace_of_a_failure(pytester, options):
     pytester.makepyfile(USERS_TESTS)

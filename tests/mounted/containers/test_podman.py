@@ -13,6 +13,7 @@ from tests.mounted.server.test_permissions import as_nobody  # noqa: F401
 from tests.mounted.tools import output, recv_through, run
 
 pytestmark = [
+    pytest.mark.heavy,
     pytest.mark.skipif(os.geteuid() != 0 and not os.environ.get("CI"), reason="needs root"),
     pytest.mark.timeout(180),
 ]

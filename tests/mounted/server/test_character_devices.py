@@ -116,6 +116,7 @@ void _start(void) {{
 """
 
 
+@pytest.mark.heavy
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="it is an i386 program")
 def test_a_32_bit_program_without_large_files_opens_a_node(shared, tty, tmp_path_factory):
     (source := tmp_path_factory.mktemp("source") / "small.c").write_text(SMALL_FILES)
@@ -144,6 +145,7 @@ LOW_LATENCY = (
 )
 
 
+@pytest.mark.heavy
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="it is an i386 program")
 def test_a_32_bit_program_has_its_own_serial_struct(shared, tmp_path_factory):
     (source := tmp_path_factory.mktemp("source") / "latency.c").write_text(LOW_LATENCY)

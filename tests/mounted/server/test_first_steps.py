@@ -35,6 +35,7 @@ def fusetty(clone, *arguments):
     return output(clone / "bare/bin/python3", "-m", "fusetty", *arguments, cwd=clone)
 
 
+@pytest.mark.heavy
 @pytest.mark.timeout(180)  # doctor starts a dozen programs
 def test_doctor_works_and_leads_to_allow_other(clone):
     said = subprocess.run(

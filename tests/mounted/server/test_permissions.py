@@ -64,6 +64,7 @@ def as_nobody():
     shutil.rmtree(home)
 
 
+@pytest.mark.heavy
 def test_it_works_for_a_user_who_is_not_root(as_nobody):
     script = """
     mkdir dev; fusetty mount dev --daemon > /dev/null; trap 'fusetty umount dev' EXIT
@@ -181,6 +182,7 @@ def test_a_call_that_only_a_proxy_can_see_takes_no_terminal_without_one(place, s
     assert output(*by_openat2, start_new_session=True) == "True\n"
 
 
+@pytest.mark.heavy
 @pytest.mark.timeout(180)  # doctor starts a dozen programs
 def test_doctor_finds_missing_rights():
     done = run(*WITHOUT_PTRACE_RIGHTS, *FUSETTY, "doctor", timeout=170)

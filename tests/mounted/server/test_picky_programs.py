@@ -24,6 +24,7 @@ def public():
         run(*FUSETTY, "umount", place)
 
 
+@pytest.mark.heavy
 def test_screen(shared, spawn, tmp_path):
     port, environment = shared.add_port(), {**os.environ, "SCREENDIR": str(tmp_path)}
     screen = spawn("screen", "-DmS", "test", port.path, "19200", env=environment)
@@ -34,6 +35,7 @@ def test_screen(shared, spawn, tmp_path):
     screen.wait()
 
 
+@pytest.mark.heavy
 def test_gpsd_writes_its_probes(public, spawn):
     with socket.create_server(("127.0.0.1", 0)) as free:
         number = free.getsockname()[1]
@@ -42,6 +44,7 @@ def test_gpsd_writes_its_probes(public, spawn):
     assert recv_through(fusetty.Port(public / "tty03"), b"$PASHQ")
 
 
+@pytest.mark.heavy
 def test_cu(public, spawn, tty):
     (public / "tty00").chmod(0o666)
     other = tty(public / "tty01", "raw -echo")

@@ -67,6 +67,7 @@ def transfer(spawn, tty, ports, size, storm=False, stall=0):
     assert (status["counters"]["rx"], status["queues"]["input"]) == (size, 0)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("pacing", "size"), [(True, 600_000), (False, 30_000_000)])
 def test_a_signal_storm_loses_and_repeats_nothing(dev, spawn, tty, pacing, size):
     with transfer(spawn, tty, dev.add_cable(pacing=pacing), size, storm=True) as sender:
@@ -108,6 +109,7 @@ def blocked_clients(dev, spawn):
     return clients
 
 
+@pytest.mark.heavy
 def test_clients_killed_in_every_blocked_call_disturb_no_transfer(dev, spawn, tty):
     clients = blocked_clients(dev, spawn)
     ports = dev.add_cable()
@@ -161,6 +163,7 @@ def test_500_blocked_readers_delay_no_other_port(fast, tty):
     assert got == [b"\0"] * 500
 
 
+@pytest.mark.heavy
 def test_floods_do_not_grow_the_server(fast, tty):
     pid = server_pid(fast.path)
     sender, _deaf = tty(fast["tty00"], RAW), tty(fast["tty01"], RAW)

@@ -44,6 +44,7 @@ def test_pyserial(dev):
             serial.Serial(dev["tty00"].path, exclusive=True)
 
 
+@pytest.mark.heavy
 def test_picocom(dev, spawn):
     keyboard, terminal = pty.openpty()
     try:
@@ -62,6 +63,7 @@ def test_picocom(dev, spawn):
         os.close(terminal)
 
 
+@pytest.mark.heavy
 def test_zmodem(dev, tty, spawn, tmp_path):
     (tmp_path / "sent").write_bytes(data := os.urandom(100_000))
     (tmp_path / "in").mkdir()
@@ -71,6 +73,7 @@ def test_zmodem(dev, tty, spawn, tmp_path):
     assert (sender.wait(), receiver.wait(), (tmp_path / "in/sent").read_bytes()) == (0, 0, data)
 
 
+@pytest.mark.heavy
 def test_mbpoll(dev):
     request = re.compile(rb"\x01\x03\0\0\0\x02\xc4\x0b")
     reply = b"\x01\x03\x04" + struct.pack(">2H", 0x000A, 0x0102) + b"\x5a\x60"

@@ -71,6 +71,7 @@ def test_ptys_work_for_a_user_who_is_not_root(as_nobody):  # noqa: F811
     assert as_nobody('fusetty run --ptys -- "$@"', *python(OPENPTY)) == OPENED
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("profile", DIALECTS)
 def test_script_pexpect_and_tmux_run_on_our_ptys(profile, tmp_path):
     pexpect = f"""

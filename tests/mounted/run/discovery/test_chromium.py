@@ -26,7 +26,10 @@ BOARD = {"vid": 0x2341, "pid": 0x43, "product": "Board One", "serial": "77"}
 INFO = {"usbVendorId": 0x2341, "usbProductId": 0x43}
 PATIENCE = 120  # seconds, as a browser starts slowly on a crowded machine
 
-pytestmark = pytest.mark.skipif(not (CHROMIUM or os.environ.get("CI")), reason="needs chromium")
+pytestmark = [
+    pytest.mark.heavy,
+    pytest.mark.skipif(not (CHROMIUM or os.environ.get("CI")), reason="needs chromium"),
+]
 
 
 @pytest.fixture

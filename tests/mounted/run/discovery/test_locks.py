@@ -33,10 +33,12 @@ def start_cu(spawn, *options):
     return spawn(*RUN, *options, "--", *CU, **pipes).stdout.readline().decode()
 
 
+@pytest.mark.heavy
 def test_cu_on_two_mounts(spawn):
     assert all("Connected" in start_cu(spawn, "--adapter", "ftdi") for _ in range(2))
 
 
+@pytest.mark.heavy
 def test_cu_twice_on_one_mount(spawn):
     with tempfile.TemporaryDirectory() as place:
         as_root = ["--allow-other"] * (os.geteuid() == 0)  # for cu then changes user

@@ -81,6 +81,7 @@ def test_a_mount_that_has_ended_is_an_error(dev):
         dev.popen(["true"])
 
 
+@pytest.mark.heavy
 def test_a_stopped_launcher_stalls_nobody_for_good_and_then_catches_up(dev):
     port = dev.add_port(adapter="ftdi")
     with dev.popen(["sh"], stdin=PIPE, stdout=PIPE, bufsize=1, text=True) as shell:

@@ -48,11 +48,13 @@ def passes(*command, **options):
     return done.stdout
 
 
+@pytest.mark.heavy
 @pytest.mark.timeout(240)
 def test_all_of_discovery():
     passes(*PYTEST, "--fusetty-dev", HERE / "inside.py")
 
 
+@pytest.mark.heavy
 @pytest.mark.timeout(240)
 def test_all_of_discovery_for_a_user_who_is_not_root(as_nobody, monkeypatch):  # noqa: F811
     monkeypatch.setattr(f"{as_nobody.__module__}.output", partial(output, timeout=200))
@@ -88,6 +90,7 @@ def test_the_setting_does_it_before_conftest_is_imported(project):
     assert (project / "imported").read_text() == "."
 
 
+@pytest.mark.heavy
 def test_each_xdist_worker_has_its_own_dev(project):
     assert "2 passed" in passes(*PYTEST, "--fusetty-dev", "-n2", "--dist=each", cwd=project)
     assert len({note.read_text() for note in project.glob("namespace-*")}) == 2

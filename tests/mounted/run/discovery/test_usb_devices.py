@@ -17,11 +17,13 @@ RUN = [*FUSETTY, "run"]
 DIALOUT = grp.getgrnam("dialout").gr_gid
 
 
+@pytest.mark.heavy
 @pytest.mark.timeout(240)
 def test_all_of_it():
     passes(*PYTEST, "--fusetty-dev", HERE / "inside_usb.py")
 
 
+@pytest.mark.heavy
 @needs_root
 @pytest.mark.timeout(240)
 def test_all_of_it_for_a_user_who_is_not_root(as_nobody, monkeypatch):  # noqa: F811
@@ -58,6 +60,7 @@ def test_the_group_decides_when_roots_command_changes_user(groups, may):
     assert (done.stdout, "Permission denied" in done.stderr) == ("9600\n" * may, not may)
 
 
+@pytest.mark.heavy
 def test_an_alias_of_an_adapter_is_a_link_of_udevs():
     script = """
     readlink /dev/gps "/dev/my port"; udevadm info -q symlink /dev/gps | tr ' ' '\\n' | grep -v /
