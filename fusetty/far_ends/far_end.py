@@ -2,8 +2,6 @@
 
 import contextlib
 import errno
-import heapq
-import itertools
 import select
 import threading
 from collections.abc import Callable, Iterator
@@ -12,6 +10,7 @@ from typing import Any
 from fusetty.client.arguments import as_flag, as_format, as_seconds
 from fusetty.client.observers import announce
 from fusetty.client.port import Port, assignable_meant
+from fusetty.engine.agenda import Agenda
 from fusetty.errors import Error
 from fusetty.far_ends import strictness
 from fusetty.far_ends.alarm import Alarm
@@ -61,8 +60,7 @@ class FarEnd(Worker):
         self._surprises: Surprises = Surprises(self._queue, self.call_later, self._outbox)
         self._after_block: Callable[[BaseException | None], object] = lambda raised: None
         self._periodic_sends: list[Periodic] = []
-        self._timers: list[tuple[float, int, Callable[[], object]]] = []
-        self._tickets, self._timers_lock = itertools.count(), threading.Lock()
+        self._timers, self._periodic_lock = Agenda(), threading.Lock()
         announce("made", self)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -122,8 +120,7 @@ class FarEnd(Worker):
         """Call a function on the far end's thread, that many seconds from now."""
         check_function(function, "what call_later is given")
         when = monotonic() + as_seconds(seconds, "call_later's time", least=-float("inf"))
-        with self._timers_lock:
-            heapq.heappush(self._timers, (when, next(self._tickets), function))
+        self._timers.add(when, function)
         self._wake()
 
     def every(self, seconds: float, data: bytes | Steps | OneOf | Callable[[], Any]) -> Periodic:
@@ -139,7 +136,7 @@ class FarEnd(Worker):
             self.call_later,
             self._outbox.on_arrival,
         )
-        with self._timers_lock:
+        with self._periodic_lock:
             running = (each for each in self._periodic_sends if not each._stopped)
             self._periodic_sends = [*running, periodic]
         return periodic
@@ -216,15 +213,12 @@ class FarEnd(Worker):
         return {self._connection.fileno(): select.POLLIN | (select.POLLOUT if writing else 0)}
 
     def _until_next_timer(self) -> float | None:
-        return self._timers[0][0] - monotonic() if self._timers else None
+        return self._timers.first_time() - monotonic() if self._timers else None
 
     def _serve(self, ready: dict[int, int]) -> None:
         if ready.get(self._connection.fileno(), 0) & ~select.POLLOUT:
             self._hear()
-        now = monotonic()
-        while self._timers and self._timers[0][0] <= now:
-            with self._timers_lock:
-                _, _, function = heapq.heappop(self._timers)
+        for function in self._timers.take_due(monotonic()):
             call(function)
         self._write_queued()
 

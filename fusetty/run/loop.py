@@ -1,7 +1,5 @@
 """The supervisor's event loop. Every watched call is one turn of it, so a turn does little."""
 
-import heapq
-import itertools
 import os
 import select
 import threading
@@ -10,15 +8,14 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-Action = Callable[[], object]
+from fusetty.engine.agenda import Action, Agenda
 
 
 class Loop:
     def __init__(self) -> None:
         self._poll = select.poll()  # epoll would lose the listener's wake-up on the caller's core
         self._readers: dict[int, Callable[[int], object]] = {}
-        self._timers: list[tuple[float, int, Action]] = []
-        self._order = itertools.count()
+        self._timers = Agenda()
         self._posted: deque[Action] = deque()
         self.on_idle: Action | None = None  # while it is set, it is called in place of waiting
         self._bell = os.eventfd(0, os.EFD_CLOEXEC)
@@ -33,7 +30,7 @@ class Loop:
         self._poll.unregister(fd)
 
     def call_at(self, when: float, action: Action) -> None:
-        heapq.heappush(self._timers, (when, next(self._order), action))
+        self._timers.add(when, action)
 
     def call_after(self, seconds: float, action: Action) -> None:
         self.call_at(time.monotonic() + seconds, action)
@@ -51,14 +48,17 @@ class Loop:
     def run_until(self, condition: Callable[[], object]) -> None:
         poll, readers, timers, posted = self._poll.poll, self._readers, self._timers, self._posted
         while not condition():
-            wait = min(max(timers[0][0] - time.monotonic(), 0), 3600) * 1000 if timers else None
+            wait = None
+            if timers:
+                wait = min(max(timers.first_time() - time.monotonic(), 0), 3600) * 1000
             if not (ready := poll(0 if self.on_idle else wait)) and self.on_idle:
                 self.on_idle()
             for fd, events in ready:
                 if fd in readers:
                     readers[fd](events)
-            while timers and timers[0][0] <= time.monotonic():
-                heapq.heappop(timers)[2]()
+            if timers:
+                for action in timers.take_due(time.monotonic()):
+                    action()
             while posted:
                 posted.popleft()()
 
