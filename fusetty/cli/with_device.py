@@ -51,7 +51,7 @@ def run_with_device(given: argparse.Namespace) -> int:
                 raise
             failure = error
         if failure or status not in (0, NOT_FOUND, NOT_EXECUTABLE):
-            unmatched = getattr(far_end, "_unanswered", list)()
+            unmatched: list[bytes] = getattr(far_end, "_unanswered", list)()
             for name, dialogue in recorder.reports({port.path: unmatched}).items():
                 lines = [f"fusetty run: the dialogue on {name}", *dialogue.split("\n")]
                 print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)
@@ -67,9 +67,8 @@ def _keep_signals_from(far_end: FarEnd | None) -> None:
     signal.pthread_sigmask(signal.SIG_BLOCK, AWAITED)
     if far_end:
         done = threading.Event()
-        far_end.call_later(
-            0, lambda: (signal.pthread_sigmask(signal.SIG_BLOCK, AWAITED), done.set())
-        )
+        far_end.call_later(0, lambda: signal.pthread_sigmask(signal.SIG_BLOCK, AWAITED))
+        far_end.call_later(0, done.set)
         while not (done.wait(0.1) or far_end._join(0)):
             pass
 
@@ -103,7 +102,7 @@ def _saving(port: Port, path: str | None) -> Iterator[None]:
             try:
                 file.write(Header(port.name, lines).line().encode())
                 while True:
-                    select.select([trace, stop], [], [])
+                    select.select([trace.fileno(), stop.fileno()], [], [])
                     if not (data := trace._take()):
                         return
                     file.write(data)

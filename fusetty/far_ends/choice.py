@@ -4,7 +4,6 @@ Every `fusetty run` imports this, so the far ends themselves are loaded only whe
 """
 
 import shlex
-import signal
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fusetty.client.port import Port
+from fusetty.host import main_thread
 
 if TYPE_CHECKING:
     from fusetty.far_ends.far_end import FarEnd
@@ -33,7 +33,7 @@ class Choice:
         from fusetty.far_ends.responder import Responder
 
         # A far end that fails would raise that in the main thread, which has a command to see to.
-        signal.signal(signal.SIGURG, lambda *_: None)
+        main_thread.forbid()
         if self.kind == "replay":
             return Replay(port, self.source, strict=strict, **self.hints)
         if self.kind == "responder":

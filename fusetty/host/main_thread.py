@@ -15,15 +15,21 @@ Visitor = Callable[[FrameType | None], object]
 # SIGURG is ignored by default, so a late one is harmless. The other is for a program that uses it.
 _SIGNALS = (signal.SIGURG, signal.SIGRTMAX - 1)
 _waiting: dict[Visitor, None] = {}
+_is_forbidden = threading.Event()
 
 
 def prepare() -> bool:
     """Call it first, in the thread that is to be interrupted. False if that one cannot be."""
-    if threading.current_thread() is not threading.main_thread():
+    if _is_forbidden.is_set() or threading.current_thread() is not threading.main_thread():
         return False
     if _signal_with(_on_signal) is None and (free := _signal_with(signal.SIG_DFL)):
         signal.signal(free, _on_signal)
     return _signal_with(_on_signal) is not None
+
+
+def forbid() -> None:
+    """From now on, prepare() says that the main thread cannot be interrupted."""
+    _is_forbidden.set()
 
 
 def interrupt(visitor: Visitor) -> None:
