@@ -1,9 +1,11 @@
 """A recording as the device of a program that may ask again."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 from fusetty.client.port import Port
+from fusetty.far_ends.replay.check import Check, expected
 from fusetty.far_ends.replay.replay import Replay
 from fusetty.model.disturbances.conversation import Exchange
 from fusetty.traces.event import Event
@@ -13,12 +15,15 @@ class RehearsedReplay(Replay):
     """A Replay only counts what it is sent, so it would answer a retry with the next reply.
 
     This one knows the exchanges of a clean run. It plays on at the next request, repeats its answer
-    to an earlier one, and ignores all else.
+    to any other that it knows, and ignores all else.
     """
 
     def __init__(self, port: Port, exchanges: Sequence[Exchange], **options: Any) -> None:
         super().__init__(port, **options)
-        self._exchanges, self._turn, self._unknown = exchanges, 0, b""
+        self._exchanges, self._unknown = exchanges, b""
+        self._turn: int = 0
+        self._furthest: int = 0  # past `_turn` once the program has given a request up and gone on
+        self.was_at_a_loss = False  # the program sent something that the clean run did not
 
     def _on_event(self, event: Event) -> None:
         if event["event"] != "data":
@@ -30,7 +35,8 @@ class RehearsedReplay(Replay):
         while self._unknown and (turn := self._recognise()) is not None:
             request, reply = self._exchanges[turn]
             self._unknown = self._unknown[len(request) :]
-            if turn < self._turn:
+            self._furthest = max(self._furthest, turn + 1)
+            if turn != self._turn:
                 self.send(reply)
             else:
                 self._turn += 1
@@ -39,7 +45,11 @@ class RehearsedReplay(Replay):
 
     def _recognise(self) -> int | None:
         """The exchange whose request has come, after skipping what can begin none."""
-        turns = range(min(self._turn, len(self._exchanges) - 1), -1, -1)
+        count = len(self._exchanges)
+        turns: list[int] = [
+            *range(min(self._furthest, count - 1), -1, -1),
+            *range(self._furthest + 1, count),
+        ]
         while self._unknown:
             for turn in turns:
                 request = self._exchanges[turn].request
@@ -47,8 +57,17 @@ class RehearsedReplay(Replay):
                     return turn
                 if request.startswith(self._unknown):
                     return None
-            self._unknown = self._unknown[1:]
+            self._unknown, self.was_at_a_loss = self._unknown[1:], True
         return None
 
     def _end(self) -> None:
         """It stays, since the last request may come again too."""
+
+
+def where_it_parts(replay: Replay, sent: bytes) -> str | None:
+    """If a program sent what the recording does not hold. One with no requests suits anything."""
+    if not (recorded := list(expected(replay._cues))) or not any(x[0] for x in recorded):
+        return None
+    check = Check(recorded, itertools.cycle(recorded) if replay._loops else ())
+    check.hear(sent)
+    return check.report() if check.differs() else None

@@ -1,0 +1,54 @@
+"""What a command prints."""
+
+import contextlib
+import os
+import select
+import threading
+from typing import Self
+
+LIMIT = 16 << 20  # bytes of each stream
+
+
+class Printed:
+    """Pipes, because `> /dev/stderr` would empty a file, and a loop that prints would fill a disk.
+
+    Of standard output it keeps the beginning. Of standard error it keeps the end, where a crash is.
+    """
+
+    def __init__(self) -> None:
+        self._readers, self.writers = zip(os.pipe(), os.pipe(), strict=True)
+        for reader in self._readers:
+            os.set_blocking(reader, False)
+        self._output, self._errors, self._lock = bytearray(), bytearray(), threading.Lock()
+        self._stop = os.eventfd(0)
+        self._thread = threading.Thread(target=self._keep_reading, daemon=True)
+        self._thread.start()
+
+    def so_far(self) -> tuple[bytes, bytes]:
+        """Its standard output, and its standard error."""
+        with self._lock:
+            self._read()
+            return bytes(self._output), bytes(self._errors)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        os.eventfd_write(self._stop, 1)
+        self._thread.join()
+        for fd in (*self._readers, *self.writers, self._stop):
+            os.close(fd)
+
+    def _keep_reading(self) -> None:
+        poll = select.poll()
+        for fd in (*self._readers, self._stop):
+            poll.register(fd, select.POLLIN)
+        while self._stop not in dict(poll.poll()):
+            with self._lock:
+                self._read()
+
+    def _read(self) -> None:
+        for reader, kept in zip(self._readers, (self._output, self._errors), strict=True):
+            with contextlib.suppress(BlockingIOError):
+                kept += os.read(reader, 1 << 20)  # the most that a pipe holds
+        del self._output[LIMIT:], self._errors[:-LIMIT]
