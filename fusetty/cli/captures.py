@@ -9,13 +9,13 @@ from fusetty.model.text import printable
 from fusetty.traces.file import Hints
 
 
-def add_hints(parser: Parser) -> None:
-    """The options that settle what a capture leaves open."""
+def add_hints(parser: Parser, only: str = "--only") -> None:
+    """The options that settle what a capture leaves open. `only` respells that one."""
     add = parser.add_argument_group("reading a capture").add_argument
     add(
         "--rx", metavar="NAME", help="the log's marker, or the Saleae analyzer, of what is received"
     )
-    add("--only", metavar="PATTERN", help="the lines of a log to use, or a descriptor or device")
+    add(only, dest="only", metavar="PATTERN", help="the lines, descriptor or device to use")
     add(
         "--data",
         metavar="SPELLING",

@@ -1,123 +1,126 @@
-"""Run a command against a recording, again and again, with one thing wrong on the wire each time.
+"""Run a command again and again, with one thing wrong on the wire each time, and report the bugs.
 
 The clean run's output is the right answer, and a failure status is a clean error. Other output with
-status 0, death by a signal, a hang or a spin is a finding. The port's path is in $FUSETTY_PORT, and
-takes the place of {port} in the command.
+status 0, a crash, a hang or a spin is a finding. The port's path is in $FUSETTY_PORT, and takes the
+place of {port} in the command. The status is 1 for a finding, and 2 if it could not explore.
 """
 
 import argparse
 import contextlib
 import os
-import shlex
 import signal
 import subprocess
 import sys
+from functools import partial
+from pathlib import Path
 from typing import NoReturn
 
-from fusetty.cli.common import Parser
-from fusetty.client.mount import mount
+from fusetty.cli import explore_options as options
+from fusetty.cli.captures import tell_summary
 from fusetty.client.popen import launcher_command
 from fusetty.errors import Error
-from fusetty.explore import plan
-from fusetty.explore.command import PORT, Command
-from fusetty.explore.progress import Progress
-from fusetty.explore.report import report
-from fusetty.explore.search import Result, search
+from fusetty.explore import workers
+from fusetty.explore.case import Case
+from fusetty.explore.command.daemon import RECOVER_WITHIN, Daemon
+from fusetty.explore.command.stage import ONLY_LINES, Stage
+from fusetty.explore.command.subject import Command
+from fusetty.explore.reports import formats, text
+from fusetty.explore.reports.dialogue import dialogue
+from fusetty.explore.reports.progress import Progress
+from fusetty.explore.reports.wording import COMMAND
+from fusetty.explore.searching import Search
 from fusetty.host import clock
 from fusetty.host.children import python_module
-from fusetty.model.adapters import ADAPTERS, IDEAL
-from fusetty.model.disturbances import KINDS
-from fusetty.model.text import printable, unknown
-from fusetty.testing.explore.options import Options
+from fusetty.model.text import printable
 
 _FOUND, _COULD_NOT_EXPLORE = 1, 2
-_LAUNCHED = "--launched"
+_LINES_OF_A_CASE = 50
 
 
 def main(arguments: list[str]) -> int:
-    given = _parse(arguments)
     try:
-        chosen = {name: getattr(given, name) for name in ("skip", "expected", "budget", "seed")}
-        options = Options(only=given.only, timeout=given.timeout, **chosen)
-        if given.adapter not in ADAPTERS:
-            raise unknown("adapter", given.adapter, ADAPTERS)
+        given = options.parse(arguments, __doc__)
+        needs_dev = options.hardware(given).needs_dev()
+        again = python_module("fusetty", "explore", options.LAUNCHED, *arguments, flags=["-E"])
         if not given.launched:
-            _launch(given, arguments)
+            _launch(given, again, needs_dev)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        return _explore(given, options)
+        if not clock.is_simulated():  # a worker still needs a /dev of its own
+            again = [*launcher_command("--no-mount", dev=needs_dev), *again]
+        with (
+            Stage(options.hardware(given)) as stage,
+            contextlib.closing(workers.Pool(again, given.jobs - 1, dev=needs_dev)) as pool,
+        ):
+            command, scope = _subject(given, stage), partial(options.scope, given)
+            if not workers.is_worker():
+                return _explore(given, command, pool)
+            workers.serve(lambda _: (command, command.learn(scope)))
+            return 0
     except (Error, OSError) as error:
-        print(f"fusetty explore: {printable(str(error))}", file=sys.stderr)
+        _tell(str(error))
         return _COULD_NOT_EXPLORE
 
 
-def _parse(arguments: list[str]) -> argparse.Namespace:
-    parser = Parser("explore", __doc__)
-    add = parser.add_argument
-    add("--replay", metavar="FILE", required=True, help="the recording that plays the device")
-    add("--rx", metavar="NAME", help="which side of the recording the port receives, as in replay")
-    add("--adapter", metavar="NAME", default=IDEAL.name, help=f"one of {', '.join(ADAPTERS)}")
-    add("--only", metavar="KINDS", action="append", help=f"some of {', '.join(KINDS)}; or all")
-    add("--skip", metavar="KINDS", action="append", default=[], help="leave these kinds out")
-    add("--expected", metavar="IDS", action="append", default=[], help="findings that are known")
-    add("--case", metavar="ID", help="run only this case")
-    add("--budget", metavar="N", type=int, default=plan.BUDGET, help="at most so many cases")
-    add("--seed", metavar="N", type=int, default=0, help="chooses the cases within the budget")
-    add("--timeout", metavar="SECONDS", type=float, help="a longer wait is a hang")
-    add("--clock", choices=("simulated", "real"), help="by default, simulated where it can be")
-    add(_LAUNCHED, action="store_true", help=argparse.SUPPRESS)
-    add("command", metavar="-- COMMAND ...", nargs=argparse.REMAINDER)
-    given = parser.parse_args(arguments)
-    given.command = given.command[given.command[:1] == ["--"] :]
-    if not given.command:
-        parser.error("name a command after --")
-    return given
-
-
-def _launch(given: argparse.Namespace, arguments: list[str]) -> NoReturn:
+def _launch(given: argparse.Namespace, again: list[str], needs_dev: bool) -> NoReturn:
     """Start again under one `fusetty run`, which then serves every run of the command."""
     for kind in [given.clock] if given.clock else ["simulated", "real"]:
-        needs_dev = bool(ADAPTERS[given.adapter].prefix)
-        launcher = launcher_command("--no-mount", f"--clock={kind}", dev=needs_dev)
+        flags = "--no-mount", f"--clock={kind}", *["--hide-ports"] * given.hide_ports
+        launcher = launcher_command(*flags, dev=needs_dev)
         trial = subprocess.run([*launcher, "/bin/sh", "-c", ":"], capture_output=True, text=True)
         if not trial.returncode:
-            os.execv(
-                launcher[0],
-                [
-                    *launcher,
-                    *python_module("fusetty", "explore", _LAUNCHED, *arguments, flags=["-E"]),
-                ],
-            )
+            os.execv(launcher[0], [*launcher, *again])
         reason = trial.stderr.strip().partition(": ")[2]
         if kind == "simulated" and not given.clock:
-            print(f"fusetty explore: using the real clock: {printable(reason)}", file=sys.stderr)
+            _tell(f"using the real clock: {reason}")
     raise Error(reason)
 
 
-def _explore(given: argparse.Namespace, options: Options) -> int:
-    with mount() as dev:
-        dev.remove(dev[PORT])
-        replay = {"trace": given.replay, "rx": given.rx}
-        command = Command(dev, given.command, {"adapter": given.adapter}, replay, options.timeout)
-        every = plan.cases_in(command.learn(), KINDS if given.case else options.kinds)
-        # Nothing can be waiting in a port that has not been opened.
-        cases = [case for case in every if case.id != "stale"]
-        if given.case:
-            result = Result(plan.Plan(plan.with_ids(cases, [given.case], "case")))
-        else:
-            result = Result(
-                plan.within_budget(cases, options.budget, options.seed, options.expected)
-            )
-        progress = Progress(given.command[0], sys.stderr, sys.stderr.isatty(), clock.real_monotonic)
-        try:
-            with contextlib.closing(progress):
-                search(command, result, options.expected, False, progress.show)
-        finally:
-            print(report(result, lambda case: _how_to_run(given, case), "command"))
-    return _FOUND if result.has_failed() else 0
+def _subject(given: argparse.Namespace, stage: Stage) -> Command:
+    if not given.health:
+        return Command(stage, given.command, options.rules(given), given.timeout)
+    limit = given.recover_within or RECOVER_WITHIN
+    return Daemon(stage, given.command, options.rules(given), given.health, limit)
 
 
-def _how_to_run(given: argparse.Namespace, case: plan.Case) -> str:
-    names = ("adapter", "replay", "rx", "timeout", "clock")
-    values = {name: getattr(given, name) for name in names} | {"case": case.id}
-    pairs = ((f"--{k}", str(v)) for k, v in values.items() if v not in (None, IDEAL.name))
-    return shlex.join(["fusetty", "explore", *sum(pairs, ()), "--", *given.command])
+def _explore(given: argparse.Namespace, command: Command, pool: workers.Pool) -> int:
+    progress = Progress(given.command[0], sys.stderr, sys.stderr.isatty(), clock.real_monotonic)
+    with contextlib.closing(progress):
+        command.on_long_run = progress.show_clean_run
+        targets = command.learn(partial(options.scope, given))
+    summary = getattr(command.latest.scene.far_end, "summary", None) or ""
+    tell_summary(given.replay, summary.replace("--only", ONLY_LINES))
+    if command.check_passes_alone():
+        _tell(
+            "the check also passes when the command has not run, so it may be seeing an earlier "
+            "run's files; keep them in {tmp}, which is emptied before each run"
+        )
+    search = Search(command, targets, pool, given.max_time, must_judge=given.must_judge)
+    case = search.find(given.case) if given.case else None
+    try:
+        with contextlib.closing(progress):
+            if case:
+                _show(case, command, search)
+            else:
+                search.run(progress.show)
+    finally:
+        how_to_run = partial(options.how_to_run, given)
+        print(text.report(search.result, how_to_run, COMMAND), flush=True)
+        for path, write in (given.junit, formats.as_junit), (given.json, formats.as_json):
+            if path:
+                Path(path).write_text(write(search.result, how_to_run, COMMAND), encoding="utf-8")
+    return _FOUND if search.result.has_failed() else 0
+
+
+def _show(case: Case, command: Command, search: Search) -> None:
+    """Run one case. The report shows its dialogue only if it is a finding."""
+    outcome = search.note(case, command.run(case, is_check=True))
+    ending = command.latest.ending
+    lines = [] if search.result.new_findings() else [*dialogue(case, outcome.record), ""]
+    lines += ending.last_lines(with_output=True, most=_LINES_OF_A_CASE)
+    if ending.status is not None:
+        lines.append(f"status: {ending.status}")
+    print(f"Case {case.id}:\n", *(printable(x and f"  {x}") for x in lines), "", sep="\n")
+
+
+def _tell(message: str) -> None:
+    print(f"fusetty explore: {printable(message)}", file=sys.stderr)

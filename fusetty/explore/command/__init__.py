@@ -1,0 +1,1 @@
+"""Exploring a program in any language, by its status, its output and its effects."""
