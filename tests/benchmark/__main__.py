@@ -17,9 +17,10 @@ PARTS = (
     "far_ends",
     "clock",
     "explore",
+    "command",
 )
 # Spinners slow a plain fork four times, and make the simulated clock take the machine for crowded.
-UNDER_THE_LAUNCHER = ("launcher", "clock", "explore")
+UNDER_THE_LAUNCHER = ("launcher", "clock", "explore", "command")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
