@@ -1,6 +1,5 @@
 """The launcher's side of host/clock.py: servers, and those who hold the clock to the true rate."""
 
-import contextlib
 import fcntl
 import mmap
 import os
@@ -9,10 +8,11 @@ from functools import partial
 
 from fusetty.host import messages, processes
 from fusetty.host.clock import CALLER, DEADLINE, MARK, MESSAGE, NEVER, Question
+from fusetty.host.log import ignored, ignoring
 from fusetty.host.pidfd import pidfd_open
 from fusetty.host.syscalls import NUMBERS, libc
 from fusetty.run.calls.watches import Argument, NewFd, Outcome, Watch, WatchedCall
-from fusetty.run.clock.census import Census
+from fusetty.run.clock.process_table import ProcessTable
 from fusetty.run.clock.timeline import LAST, Deadline, Timeline
 from fusetty.run.loop import Loop
 
@@ -34,16 +34,20 @@ class Members:
     """`servers` has the pids of those that the command has started."""
 
     def __init__(
-        self, loop: Loop, timeline: Timeline, census: Census, page: Page, front: socket.socket
+        self, loop: Loop, timeline: Timeline, table: ProcessTable, page: Page, front: socket.socket
     ) -> None:
         self._front = front
-        self._loop, self._timeline, self._census, self._page = loop, timeline, census, page
+        self._loop, self._timeline, self._table, self._page = loop, timeline, table, page
         self.servers: set[int] = set()
         self.devices: set[int] = set()  # of all servers' mounts; a descriptor may outlast one
 
     def watches(self) -> list[Watch]:
         """For the listener."""
-        return [Watch("clock_getres", self._answer, (Argument(0, MARK),))]
+        return [
+            Watch("clock_getres", self._answer, (Argument(0, MARK),)),
+            # No thread is seen to wait for the disk that does such work.
+            Watch("io_submit", lambda call: self._hold_for(processes.process_of(call.thread))),
+        ]
 
     def channel(self) -> int:
         """A descriptor for one server's Membership."""
@@ -64,7 +68,7 @@ class Members:
             return NewFd(theirs, close_on_exec=True)
         if question == Question.JOIN:
             self.servers.add(pid := processes.process_of(request.thread))
-            self._census.add(pid, is_ours=True)
+            self._table.add(pid, is_ours=True)
             return NewFd(self.channel(), close_on_exec=True)
         if question == Question.PAGE:
             return NewFd(os.dup(self._page.fd), close_on_exec=True)
@@ -93,7 +97,7 @@ class Members:
             return
         kind, number = MESSAGE.unpack(message)
         if kind == DEADLINE:
-            self._timeline.start(timer, LAST if number == NEVER else number)
+            self._timeline.start(timer, LAST if number == NEVER else number, is_timeout=False)
         elif kind == CALLER:
             self._meet_caller(number)
         else:
@@ -101,11 +105,14 @@ class Members:
 
     def _meet_caller(self, thread: int) -> None:
         """A process from outside that opens a node holds the clock for as long as it lives."""
-        if thread in self._census.processes or processes.tracer_of(thread) == os.getpid():
+        if thread in self._table.processes or processes.tracer_of(thread) == os.getpid():
             return
-        pid = processes.process_of(thread)
-        if pid not in self._census.processes and ("process", pid) not in self._timeline.holders:
-            with contextlib.suppress(OSError):
+        if (pid := processes.process_of(thread)) not in self._table.processes:
+            self._hold_for(pid)
+
+    def _hold_for(self, pid: int) -> None:
+        if ("process", pid) not in self._timeline.holders:
+            with ignoring(OSError):
                 self._hold_until_readable(("process", pid), pidfd_open(pid))
 
     def _hold_until_readable(self, holder: object, fd: int) -> None:
@@ -119,7 +126,7 @@ class Members:
 
 
 def _wake(server: socket.socket) -> None:
-    try:  # noqa: SIM105 (suppress is slow)
+    try:
         server.send(b".")
-    except OSError:  # it has gone, or has many of these to read
-        pass
+    except OSError as error:  # it has gone, or has many of these to read
+        ignored(error)

@@ -1,6 +1,5 @@
 """What the tree has open that lives in real time, or whose bytes the kernel carries unseen."""
 
-import contextlib
 import ctypes
 import fcntl
 import os
@@ -11,11 +10,12 @@ import tty
 from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 
+from fusetty.host.log import ignored, ignoring
 from fusetty.host.memory import copy_descriptor
 from fusetty.host.syscalls import libc
 from fusetty.model.settings import INT
 from fusetty.run.calls import files
-from fusetty.run.clock.census import Census
+from fusetty.run.clock.process_table import ProcessTable
 
 _DEVICE = struct.Struct("136xII")  # in a statx
 _BASIC_STATS = 0x7FF
@@ -42,28 +42,38 @@ class Outside:
     """
 
     def __init__(
-        self, census: Census, devices: Container[int], on_blind: Callable[[], object]
+        self, table: ProcessTable, devices: Container[int], on_blind: Callable[[], object]
     ) -> None:
-        self._census, self._devices, self._on_blind = census, devices, on_blind
+        self._table, self._devices, self._on_blind = table, devices, on_blind
         self._open: dict[int, _Open] = {}
         self._statx = ctypes.create_string_buffer(256)
         self._pty: tuple[int, int] | None = None
-        with contextlib.suppress(OSError):  # now, while /dev is the host's
+        self._pty_counter: int | None = None
+        self._number_of_ptys = b""
+        with ignoring(OSError):  # now, while /dev is the host's
             self._pty = os.openpty()
             tty.setraw(self._pty[1])
+            self._pty_counter = os.open("/proc/sys/kernel/pty/nr", os.O_RDONLY)
         self.has_kernel_pty = False
 
     def needs_true_rate(self) -> bool:
         """Look at the descriptors of all who have run since the last look."""
         known, self._open = self._open, {}
-        for pid, process in self._census.processes.items():
-            with contextlib.suppress(OSError):
+        for pid, process in self._table.processes.items():
+            with ignoring(OSError):
                 if not process.is_ours:
                     ran, seen = process.processor_time(), known.get(pid)
                     self._open[pid] = seen if seen and seen.as_of == ran else self._list(pid, ran)
         everyone = self._open.values()
         self.has_kernel_pty = any(each.has_kernel_pty for each in everyone)
         return any(each.has_real_port for each in everyone) or self._tcp_needs_true_rate()
+
+    def has_number_of_ptys_changed(self) -> bool:
+        """On the whole machine. It is a cheap hint that a program may have opened one."""
+        before = self._number_of_ptys
+        if self._pty_counter is not None:
+            self._number_of_ptys = os.pread(self._pty_counter, 16, 0)
+        return self._number_of_ptys != before
 
     def wait_for_kernel_ptys(self) -> None:
         """A kernel worker carries a pty's bytes. One that we send later does not overtake them."""
@@ -85,7 +95,7 @@ class Outside:
                 found.has_kernel_pty |= file.rdev == _KERNEL_PTMX
                 found.has_real_port |= _is_serial(file.rdev)
             elif stat.S_ISSOCK(file.mode):
-                with contextlib.suppress(OSError):
+                with ignoring(OSError):
                     if os.getxattr(link, "system.sockprotoname").startswith(b"TCP"):
                         found.tcp.append(fd)
         return found
@@ -105,8 +115,8 @@ class Outside:
                         ports.add((copy.getsockname()[1], copy.getpeername()[1]))
             except PermissionError:
                 self._on_blind()
-            except OSError:
-                pass  # it has been closed
+            except OSError as error:  # it has been closed
+                ignored(error)
         return any(ours in listening and (theirs, ours) not in ports for ours, theirs in ports)
 
 

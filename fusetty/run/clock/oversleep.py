@@ -9,6 +9,8 @@ nothing has changed for the program. If not, the run has gone astray, and must b
 import logging
 from dataclasses import dataclass, field
 
+from fusetty.run.clock.computing import rounded
+
 log = logging.getLogger(__name__)
 
 WATCHED_TURNS = 32  # that a loop takes in exact time before it may oversleep
@@ -68,7 +70,7 @@ class Oversleeping:
         """A thread has begun a wait with a timeout."""
         if not self._is_running:
             return
-        sleep = float(f"{deadline - now:.1e}")  # a sleep up to a date is short by a few looks
+        sleep = rounded(deadline - now)
         loop = self._loops.get(thread)
         if loop and loop.deadline is None and loop.sleep == sleep:
             loop.deadline = deadline

@@ -6,11 +6,12 @@ import os
 import struct
 from time import CLOCK_MONOTONIC, monotonic_ns
 
-from fusetty.host.syscalls import libc
+from fusetty.host.syscalls import NUMBERS, libc
 from fusetty.run.calls.timeouts import packed
-from fusetty.run.clock.census import Census
+from fusetty.run.clock.computing import FREE
 from fusetty.run.clock.outside import Outside
-from fusetty.run.clock.timeline import FREE, Timeline
+from fusetty.run.clock.process_table import ProcessTable
+from fusetty.run.clock.timeline import Timeline
 from fusetty.run.loop import Loop
 
 # Times are in nanoseconds. Most threads are soon asleep again, and a timer for so short a wait
@@ -24,15 +25,17 @@ _SOON, _WHILE_BUSY, _WHILE_ASLEEP = 150_000, 4_000_000, 10_000_000
 _UNWATCHED = 10_000_000
 _BETWEEN_COUNTS = 1_000_000  # the kernel counts processor time no more often
 _NO_INTERVAL, _ABSOLUTE, _NEVER = packed(0), 1, 2**63
-_SCHED_SETATTR, _SCHED_GETATTR, _SCHED_ATTR_SIZE = 314, 315, 48
+_SCHED_ATTR_SIZE = 48
 _SCHED_RUNTIME, _SCHED_RUNTIME_AT, _TURN = struct.Struct("Q"), 24, 500_000
 
 
 class Pacer:
-    """Takes the census in the supervisor's loop, and tells the timeline what it has found."""
+    """Looks at the threads from the supervisor's loop, and tells the timeline what it finds."""
 
-    def __init__(self, loop: Loop, timeline: Timeline, census: Census, outside: Outside) -> None:
-        self._loop, self._timeline, self._census, self._outside = loop, timeline, census, outside
+    def __init__(
+        self, loop: Loop, timeline: Timeline, table: ProcessTable, outside: Outside
+    ) -> None:
+        self._loop, self._timeline, self._table, self._outside = loop, timeline, table, outside
         self._next_look_outside = 0  # in simulated time
         self._next_look, self._pause = _NEVER, _SOON
         self._next_count = 0  # of processor time
@@ -78,7 +81,7 @@ class Pacer:
             self._look_outside()
         if timeline.holders:
             timeline.follow_true_time()
-            self._census.forgive()
+            self._table.take_processor_time()  # true time has passed for it
             self._look_within(int(max(1, min(timeline.until_next(), _WHILE_ASLEEP))))
         elif self._all_asleep():
             self._jump()
@@ -96,9 +99,10 @@ class Pacer:
             self._look_within(min(2 * self._pause, _WHILE_ASLEEP))
 
     def _count_work(self) -> None:
-        if monotonic_ns() >= self._next_count:
-            used, is_anyone_starting = self._census.work_done()
-            if self._timeline.computed(used, is_anyone_starting or self._loop.has_work()):
+        if monotonic_ns() >= self._next_count and (sample := self._table.sample()):
+            if sample.awake and self._loop.has_work():
+                sample = sample._replace(waits_for_us=True)
+            if self._timeline.computed(sample):
                 self._look_within(_SOON)
                 return
             self._next_count = monotonic_ns() + _BETWEEN_COUNTS
@@ -106,14 +110,14 @@ class Pacer:
 
     def _all_asleep(self) -> bool:
         """A thread that waits for an answer of ours looks asleep."""
-        return not self._loop.has_work() and self._census.all_asleep() and not self._loop.has_work()
+        return not self._loop.has_work() and self._table.all_asleep() and not self._loop.has_work()
 
     def _may_jump(self) -> bool:
         """Whether nothing that we do not see is on its way to the sleepers."""
         timeline = self._timeline
         if (target := timeline.now() + timeline.until_next()) == math.inf:
             return True
-        if target >= self._next_look_outside:
+        if target >= self._next_look_outside or self._outside.has_number_of_ptys_changed():
             self._look_outside()
         if timeline.holders:
             return False
@@ -137,6 +141,6 @@ def take_short_turns() -> None:
     """
     settings = ctypes.create_string_buffer(_SCHED_ATTR_SIZE)
     is_plain = os.sched_getscheduler(0) == os.SCHED_OTHER
-    if is_plain and not libc.syscall(_SCHED_GETATTR, 0, settings, len(settings), 0):
+    if is_plain and not libc.syscall(NUMBERS["sched_getattr"], 0, settings, len(settings), 0):
         _SCHED_RUNTIME.pack_into(settings, _SCHED_RUNTIME_AT, _TURN)
-        libc.syscall(_SCHED_SETATTR, 0, settings, 0)
+        libc.syscall(NUMBERS["sched_setattr"], 0, settings, 0)

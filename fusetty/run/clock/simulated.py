@@ -20,10 +20,10 @@ from fusetty.model.config.options import Options
 from fusetty.run.calls import files, seccomp
 from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Watch, WatchedCall
 from fusetty.run.clock.alarms import Alarms, PosixTimers
-from fusetty.run.clock.census import Census
 from fusetty.run.clock.members import Members, Page
 from fusetty.run.clock.outside import Outside
 from fusetty.run.clock.pacer import Pacer, take_short_turns
+from fusetty.run.clock.process_table import ProcessTable
 from fusetty.run.clock.readings import Readings
 from fusetty.run.clock.timeline import Timeline
 from fusetty.run.clock.timerfds import Timerfds
@@ -51,21 +51,21 @@ class SimulatedClock(Hooks):
     def __init__(self, loop: Loop, front: socket.socket) -> None:
         require()
         take_short_turns()
-        self._census, page = Census(), Page()
+        self._table, page = ProcessTable(), Page()
         self._timeline = timeline = Timeline(
-            monotonic_ns, page.words, lambda: self._pacer.look_soon()
+            monotonic_ns, page.words, lambda: self._pacer.look_soon(), len(os.sched_getaffinity(0))
         )
         self._readings = Readings(timeline, page.words)
         self._vdso = Vdso()
         self._alarms, self._timers = Alarms(timeline), PosixTimers(timeline, self._readings)
-        self._timerfds = Timerfds(timeline, self._readings, self._census.processes.keys)
-        self._members = Members(loop, timeline, self._census, page, front)
+        self._timerfds = Timerfds(timeline, self._readings, self._table.processes.keys)
+        self._members = Members(loop, timeline, self._table, page, front)
         self._waits = Waits(timeline, self._readings, self._members.servers)
         self._errors = io.FileIO(os.dup(2), "w")
         self._said: set[str] = set()
         blind = "this host forbids pidfd_getfd, so the simulated clock cannot wait for TCP"
-        outside = Outside(self._census, self._members.devices, partial(self._say, blind))
-        self._pacer: Pacer = Pacer(loop, timeline, self._census, outside)
+        outside = Outside(self._table, self._members.devices, partial(self._say, blind))
+        self._pacer: Pacer = Pacer(loop, timeline, self._table, outside)
 
     def watches(self, injector: Injector) -> list[Watch]:
         """For the listener, ahead of all others."""
@@ -85,7 +85,7 @@ class SimulatedClock(Hooks):
         """The launcher's own, which is not below the command and so cannot ask for a channel."""
         with files.closing(self._members.channel()) as channel:
             server = start_server(replace(options, clock_channel=channel))
-        self._census.add(server.pid, is_ours=True, with_children=True)
+        self._table.add(server.pid, is_ours=True, with_children=True)
         return server
 
     @contextlib.contextmanager
@@ -93,9 +93,9 @@ class SimulatedClock(Hooks):
         """For as long as the command lives. Time goes on moving for those that it leaves behind."""
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each thread costs a descriptor
-        self._census.add(command, is_ours=False)
+        self._table.add(command, is_ours=False)
         if launcher_above := processes.tracer_of(os.getpid()):
-            self._census.add_launcher(processes.process_of(launcher_above))
+            self._table.add_launcher(processes.process_of(launcher_above))
         self._pacer.look_soon()
         with self._errors:  # its reader must see its end when the command has exited
             yield
@@ -109,8 +109,10 @@ class SimulatedClock(Hooks):
 
     def forked(self, parent: int, child: int) -> None:
         if processes.process_of(child) == child:
-            process = self._census.processes.get(processes.process_of(parent))
-            self._census.add(child, is_ours=bool(process and process.is_ours))
+            process = self._table.processes.get(processes.process_of(parent))
+            self._table.add(child, is_ours=bool(process and process.is_ours))
+        else:
+            self._table.add_thread()
 
     def executed(self, pid: int) -> None:
         self._timers.forget(pid)
@@ -124,7 +126,7 @@ class SimulatedClock(Hooks):
                 self._say_it_is_real(pid, f"we may not reach into it ({error.strerror})")
 
     def ended(self, thread: int) -> None:
-        self._census.remove(thread)
+        self._table.remove(thread)
         self._vdso.forget(thread)
         self._alarms.forget(thread)
         self._timers.forget(thread)

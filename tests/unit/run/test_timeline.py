@@ -1,9 +1,13 @@
 """When simulated time moves, with no process and a true time that is moved by hand."""
 
+import random
+from collections import Counter
+
 import pytest
 
 from fusetty.host.clock import LOOKS, SECOND, time_on
-from fusetty.run.clock.timeline import FREE, LOOK, PATIENCE, Countdown, Timeline
+from fusetty.run.clock.computing import FREE, MOST_AHEAD, SLOWEST, Sample
+from fusetty.run.clock.timeline import LOOK, SPIN, Countdown, Timeline
 
 MS, DAY = SECOND // 1000, 86400 * SECOND
 
@@ -12,11 +16,18 @@ class Bench:
     def __init__(self):
         self.true_time, self.page, self.woken = 5 * SECOND, memoryview(bytearray(24)).cast("q"), []
         self.timeline = Timeline(lambda: self.true_time, self.page, lambda: None)
+        self.run_times = Counter()
 
-    def wait(self, name, until):
-        timer = self.timeline.timer(lambda: self.woken.append((name, self.timeline.now())))
+    def wait(self, name, until, thread=None):
+        timer = self.timeline.timer(lambda: self.woken.append((name, self.timeline.now())), thread)
         self.timeline.start(timer, until)
         return timer
+
+    def compute(self, waits_for_us=False, **used):
+        """The named threads are awake, and have used so much since the last sample."""
+        self.run_times.update(used)
+        awake = {name: self.run_times[name] for name in used}
+        return self.timeline.computed(Sample(sum(used.values()), awake, waits_for_us))
 
     def servers_time(self):
         return time_on(self.page, lambda: self.true_time)
@@ -44,7 +55,7 @@ def test_time_does_not_jump_to_a_wait_that_has_ended(bench):
 def test_time_stands_still_while_nobody_runs(bench):
     bench.wait("timeout", MS)
     bench.true_time += 60 * SECOND
-    assert not bench.timeline.computed(0, is_anyone_starting=True)
+    assert not bench.compute(starved=0)
     assert (bench.timeline.now(), bench.woken) == (0, [])
 
 
@@ -57,37 +68,107 @@ def test_a_deadline_in_the_past_does_not_turn_time_back(bench):
 
 def test_computing_passes_time_but_for_the_first_moments(bench):
     for _ in range(100):
-        bench.timeline.computed(MS, is_anyone_starting=False)
+        bench.compute(one=MS)
     assert bench.timeline.now() == 100 * MS - FREE
 
 
 def test_looks_at_the_page_count_as_computing(bench):
     for _ in range(100):
         bench.page[LOOKS] += MS // 2
-        bench.timeline.computed(MS, is_anyone_starting=False)
-    assert bench.timeline.now() == bench.servers_time() == 100 * MS - FREE
+        bench.compute(one=MS)
+    assert bench.timeline.now() == bench.servers_time() == 100 * MS - FREE // 2
 
 
 def test_short_turns_between_sleeps_take_no_time(bench):
     for _ in range(100):
-        bench.timeline.computed(FREE - 1, is_anyone_starting=False)
+        bench.compute(one=FREE - 1)
         bench.timeline.all_asleep()
     assert bench.timeline.now() == 0
 
 
 def test_computing_stops_at_a_deadline_until_the_sleeper_has_had_its_turn(bench):
-    bench.wait("sleeper", MS)
-    assert bench.timeline.computed(FREE + 4 * MS, is_anyone_starting=False)
-    bench.timeline.computed(MS, is_anyone_starting=True)
+    bench.wait("sleeper", MS), bench.compute(spinner=0)
+    assert bench.compute(spinner=FREE + 4 * MS)
+    bench.compute(spinner=MS, sleeper=0)
     assert bench.woken == [("sleeper", MS)] and bench.timeline.now() == MS
-    bench.timeline.computed(0, is_anyone_starting=False)
+    bench.compute(spinner=0)
     assert bench.timeline.now() == 5 * MS
 
 
-def test_threads_that_start_for_ever_cannot_stop_time(bench):
+def test_threads_that_compute_side_by_side_pass_the_time_of_one(bench):
+    bench.compute(a=0, b=0)
+    for turn in range(50):
+        bench.compute(a=turn % 2 * 4 * MS, b=(1 - turn % 2) * 4 * MS)
+    assert bench.timeline.now() == 100 * MS - FREE
+
+
+def test_threads_that_take_turns_pass_the_time_of_all(bench):
+    for turn in range(100):
+        bench.compute(**{f"child {turn}": MS})
+    assert bench.timeline.now() == 100 * MS - FREE
+
+
+@pytest.mark.parametrize("others", [{"starved": 0}, {"waits_for_us": True}])
+def test_a_thread_that_never_has_its_turn_slows_time_and_cannot_stop_it(bench, others):
+    for _ in range(100 * SLOWEST):
+        bench.compute(spinner=MS, **others)
+    assert bench.timeline.now() == 100 * MS - 2 * FREE
+
+
+def test_a_heartbeat_keeps_up_with_a_thread_that_computes(bench):
+    bench.wait("beat", MS, thread=1)
     for _ in range(100):
-        bench.timeline.computed(MS, is_anyone_starting=True)
-    assert bench.timeline.now() == 100 * MS - PATIENCE
+        used = 4 * MS
+        while bench.compute(spinner=used):
+            bench.wait("beat", bench.timeline.now() + MS, thread=1)
+            used = 0
+    assert 400 - 15 <= len(bench.woken) <= 400
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_wait_for_work_that_fits_never_times_out(seed):
+    """Whatever was computed before it, and however unevenly a spinner and the worker get turns."""
+    choose, bench = random.Random(seed), Bench()
+    for thread in range(30):
+        for _ in range(choose.randrange(30)):
+            names = choose.sample(["main", "worker", "spinner"], choose.randint(0, 3))
+            bench.compute(**{name: choose.randrange(4 * MS) for name in names})
+        length, before = choose.choice([MS, 10 * MS, 50 * MS]), choose.randrange(8 * MS)
+        timer = bench.wait("timeout", bench.timeline.now() + length, thread)
+        has_spinner = choose.random() < 0.5
+        for step in [before, *[length // 10] * 7]:
+            spinner = {"spinner": choose.randrange(length // 2)} if has_spinner else {}
+            bench.compute(worker=step, **spinner)
+        timer.cancel()
+    assert bench.woken == []
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_whatever_happens_time_goes_forward_and_deadlines_come_in_order(seed):
+    choose, bench, times = random.Random(seed), Bench(), []
+    timeline = bench.timeline
+    actions = [
+        lambda: bench.wait(until := timeline.now() + choose.randrange(20 * MS), until),
+        lambda: bench.compute(a=choose.randrange(2 * MOST_AHEAD)),
+        lambda: bench.compute(a=choose.randrange(MS), b=choose.randrange(9 * MS)),
+        lambda: timeline.follow_true_time() if timeline.holders else timeline.all_asleep(),
+        timeline.look,
+        lambda: timeline.hold("holder"),
+        *[lambda: timeline.release("holder")] * 3,
+    ]
+    for _ in range(500):
+        bench.true_time += choose.randrange(MS)
+        choose.choice(actions)()
+        times.append(bench.servers_time())
+    assert times == sorted(times) and len(bench.woken) > 10
+    assert bench.woken == sorted(bench.woken) and all(due <= at for due, at in bench.woken)
+
+
+def test_a_spin_on_the_clock_wakes_a_sleeper(bench):
+    bench.wait("sleeper", MS)
+    while not bench.woken:
+        bench.timeline.look()
+    assert bench.woken == [("sleeper", MS + SPIN + LOOK)]
 
 
 def test_a_jump_of_days_takes_a_moment_and_one_of_centuries_never_comes(bench):
@@ -121,3 +202,14 @@ def test_a_repeating_timer_keeps_its_phase_and_counts_what_was_missed(bench):
     assert counts == [3] and countdown.left() == 5 * MS
     countdown.set(None)
     assert countdown.left() == 0 and not bench.timeline.all_asleep()
+
+
+def test_time_does_not_stop_for_expiries_that_nobody_takes(bench):
+    untaken = []
+    Countdown(bench.timeline, untaken.append, lambda: bool(untaken)).set(MS, MS)
+    bench.wait("reader", 1000 * MS)
+    while not bench.woken:
+        bench.timeline.all_asleep()
+    assert untaken == [1, 1, 998]
+    untaken.clear()
+    assert bench.timeline.all_asleep() and (untaken, bench.timeline.now()) == ([1], 1001 * MS)
