@@ -141,10 +141,9 @@ def ignores_or_blocks(pid: int, number: int) -> bool:
     return _has_bit(status, "SigIgn", number - 1) or _has_bit(status, "SigBlk", number - 1)
 
 
-def is_pending(pid: int, number: int) -> bool:
-    """Whether the signal waits for this thread, or for its process."""
-    status = _status(pid)
-    return _has_bit(status, "SigPnd", number - 1) or _has_bit(status, "ShdPnd", number - 1)
+def is_pending(pid: int, number: int, for_thread: bool) -> bool:
+    """Whether the signal is in this thread's own queue, or else in that of its process."""
+    return _has_bit(_status(pid), "SigPnd" if for_thread else "ShdPnd", number - 1)
 
 
 def is_dying(pid: int) -> bool:

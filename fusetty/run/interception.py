@@ -53,7 +53,7 @@ class Interception:
         tracer.hooks += self._undumpables, closes
         self.verbs = ThreadRequests(tracer, loop, self._undumpables, closes).verbs()
         watches = [
-            *(clock.watches(self._injector) if clock else ()),
+            *(clock.watches(tracer, self._injector) if clock else ()),
             *disguise.watches(),
             *fionread.watches(),
             *pty_ioctls.watches(),

@@ -74,8 +74,9 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
                 share_rights(job.directory, server_pid(job.directory))
         interception.let_go()
         let_go_of_files()
-        with clock.running(command) if clock else contextlib.nullcontext():
-            loop.run_until(lambda: codes)
+        if clock:
+            clock.start(command)
+        loop.run_until(lambda: codes)
         log_output.close()
         if job.terminal:
             loop.run_beside(partial(_wait_for_output, job.terminal))

@@ -1,5 +1,6 @@
-"""The calls that tell the time."""
+"""The calls that tell the time, and those that would set it."""
 
+import ctypes
 import errno
 import struct
 import time
@@ -7,9 +8,13 @@ from collections.abc import Callable
 from functools import partial
 
 from fusetty.host.clock import MARK, ORIGINS, SECOND
+from fusetty.host.log import ignoring
+from fusetty.host.ptrace import SystemCall
+from fusetty.host.syscalls import NUMBERS, libc
 from fusetty.run.calls.timeouts import MICROSECOND, packed
-from fusetty.run.calls.watches import Argument, Outcome, Watch, WatchedCall
+from fusetty.run.calls.watches import Argument, Caller, Outcome, Watch, WatchedCall
 from fusetty.run.clock.timeline import Timeline
+from fusetty.run.tracer.answers import answer
 from fusetty.run.tracer.tracee import Script, Tracee
 
 REALTIME, MONOTONIC, BOOTTIME, TAI = 0, 1, 7, 11
@@ -17,7 +22,27 @@ REALTIME, MONOTONIC, BOOTTIME, TAI = 0, 1, 7, 11
 # that of the plain one. The clocks of processor time stay real.
 _CLOCKS = {0: 0, 1: 1, 4: 4, 5: REALTIME, 6: MONOTONIC, 7: 7, 8: REALTIME, 9: BOOTTIME, 11: 11}
 _CLOCK_TICK = SECOND // 100
-_WORD = struct.Struct("Q")
+LONGEST = 2**63 - 1  # nanoseconds; the kernel's timers take any longer time as this
+_WORD, _TIMEX = struct.Struct("Q"), struct.Struct("I36xI")  # the modes and status of adjtimex
+_READING_MODES, _STA_NANO, _TIME_IN_TIMEX = (0, 0xA001), 0x2000, 72
+# The kernel makes these calls, and we then put the simulated time into their results.
+MENDED_CALLS = {
+    "times": (),
+    "sysinfo": (),
+    "adjtimex": (),
+    "clock_adjtime": (Argument(0, REALTIME),),
+}
+
+
+def give(caller: Caller, address: int, data: bytes) -> int:
+    """Write a call's answer. A bad address must not leave the call to the kernel and true time."""
+    try:
+        caller.write(address, data)
+    except OSError as error:
+        if error.errno != errno.EFAULT:
+            raise
+        return -errno.EFAULT
+    return 0
 
 
 class Readings:
@@ -26,9 +51,13 @@ class Readings:
     def __init__(self, timeline: Timeline, page: "memoryview[int]") -> None:
         self._timeline = timeline
         starts = {clock: time.clock_gettime_ns(clock) for clock in set(_CLOCKS.values())}
-        self.origins = {clock: starts[plain] for clock, plain in _CLOCKS.items()}
-        for clock, origin in self.origins.items():
-            page[ORIGINS + clock] = origin
+        self.origins: dict[int, int] = {}
+        for clock, plain in _CLOCKS.items():
+            with ignoring(OSError):  # a machine with no hardware clock has no alarm clocks
+                time.clock_getres(clock)
+                page[ORIGINS + clock] = self.origins[clock] = starts[plain]
+        self._zone = ctypes.create_string_buffer(8)
+        libc.syscall(NUMBERS["gettimeofday"], None, self._zone)
 
     def watches(self, shortcut: Callable[[WatchedCall], Outcome]) -> list[Watch]:
         """For the listener. `shortcut` may answer a clock_gettime first."""
@@ -46,12 +75,27 @@ class Readings:
             Watch("settimeofday", lambda _: -errno.EPERM),
         ]
 
-    def mend_times(self, tracee: Tracee) -> Script:
-        """times() gives true processor times, and as its result the ticks that have passed."""
+    def mend(self, name: str, tracee: Tracee, call: SystemCall) -> Script:
+        """From the entry of one of MENDED_CALLS."""
+        caller, address = Caller(tracee.thread, ()), call.arguments[name == "clock_adjtime"]
+        if "adjtime" in name:
+            modes, _ = _TIMEX.unpack(caller.read(address, _TIMEX.size))
+            if modes not in _READING_MODES:
+                yield from answer(tracee, -errno.EPERM)
+                return
         yield
-        if (call := tracee.call) and call.result >= 0:
-            ahead = self.origins[MONOTONIC] + self._timeline.look() - time.monotonic_ns()
-            yield from tracee.end_call(call, call.result + ahead // _CLOCK_TICK)
+        if not tracee.call or (result := tracee.call.result) < 0:
+            return
+        now = self._timeline.look()
+        if name == "times":
+            ahead = self.origins[MONOTONIC] + now - time.monotonic_ns()
+            yield from tracee.end_call(call, result + ahead // _CLOCK_TICK)
+        elif name == "sysinfo":  # it begins with the seconds since boot, rounded up
+            caller.write(address, _WORD.pack((self.origins[BOOTTIME] + now) // SECOND + 1))
+        else:
+            _, status = _TIMEX.unpack(caller.read(address, _TIMEX.size))
+            unit = 1 if status & _STA_NANO else MICROSECOND
+            caller.write(address + _TIME_IN_TIMEX, packed(self.origins[REALTIME] + now, unit))
 
     def _clock_gettime(
         self, shortcut: Callable[[WatchedCall], Outcome], request: WatchedCall
@@ -60,19 +104,15 @@ class Readings:
             return outcome
         if (origin := self.origins.get(request.arguments[0] & 0xF)) is None:
             return None
-        request.write(request.arguments[1], packed(origin + self._timeline.look()))
-        return 0
+        return give(request, request.arguments[1], packed(origin + self._timeline.look()))
 
     def _gettimeofday(self, request: WatchedCall) -> Outcome:
-        now, zone = request.arguments[:2]
-        if now:
-            request.write(now, packed(self.origins[REALTIME] + self._timeline.look(), MICROSECOND))
-        if zone:
-            request.write(zone, bytes(8))
-        return 0
+        address, zone = request.arguments[:2]
+        now = packed(self.origins[REALTIME] + self._timeline.look(), MICROSECOND)
+        failure = address and give(request, address, now)
+        return failure or (zone and give(request, zone, self._zone.raw))
 
     def _time(self, request: WatchedCall) -> Outcome:
         seconds = (self.origins[REALTIME] + self._timeline.look()) // SECOND
-        if request.arguments[0]:
-            request.write(request.arguments[0], _WORD.pack(seconds))
-        return seconds
+        address = request.arguments[0]
+        return (address and give(request, address, _WORD.pack(seconds))) or seconds

@@ -1,13 +1,11 @@
 """The simulated clock of one launcher, joined to its loop and its tracer."""
 
-import contextlib
 import errno
-import io
+import logging
 import os
 import resource
 import socket
 import subprocess
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from time import monotonic_ns
@@ -19,20 +17,24 @@ from fusetty.host.syscalls import this_architecture
 from fusetty.model.config.options import Options
 from fusetty.run.calls import files, seccomp
 from fusetty.run.calls.watches import Answerer, Argument, Later, Outcome, Watch, WatchedCall
-from fusetty.run.clock.alarms import Alarms, PosixTimers
+from fusetty.run.clock.alarms import Alarms
 from fusetty.run.clock.members import Members, Page
 from fusetty.run.clock.outside import Outside
 from fusetty.run.clock.pacer import Pacer, take_short_turns
 from fusetty.run.clock.process_table import ProcessTable
 from fusetty.run.clock.readings import Readings
 from fusetty.run.clock.timeline import Timeline
+from fusetty.run.clock.timer_signals import TimerSignals
 from fusetty.run.clock.timerfds import Timerfds
 from fusetty.run.clock.vdso import Vdso
 from fusetty.run.clock.waits import TIMED_CALLS, Waits
 from fusetty.run.loop import Loop
 from fusetty.run.tracer.hooks import Hooks
 from fusetty.run.tracer.injection import Injector
+from fusetty.run.tracer.threads import Tracer
 from fusetty.run.tracer.tracee import Script, Tracee
+
+log = logging.getLogger(__name__)
 
 
 def require() -> None:
@@ -57,20 +59,20 @@ class SimulatedClock(Hooks):
         )
         self._readings = Readings(timeline, page.words)
         self._vdso = Vdso()
-        self._alarms, self._timers = Alarms(timeline), PosixTimers(timeline, self._readings)
+        self._signals = TimerSignals(timeline)
+        self._alarms = Alarms(timeline, self._readings, self._signals)
         self._timerfds = Timerfds(timeline, self._readings, self._table.processes.keys)
         self._members = Members(loop, timeline, self._table, page, front)
         self._waits = Waits(timeline, self._readings, self._members.servers)
-        self._errors = io.FileIO(os.dup(2), "w")
-        self._said: set[str] = set()
         blind = "this host forbids pidfd_getfd, so the simulated clock cannot wait for TCP"
-        outside = Outside(self._table, self._members.devices, partial(self._say, blind))
+        outside = Outside(self._table, self._members.devices, partial(_warn, blind))
         self._pacer: Pacer = Pacer(loop, timeline, self._table, outside)
 
-    def watches(self, injector: Injector) -> list[Watch]:
+    def watches(self, tracer: Tracer, injector: Injector) -> list[Watch]:
         """For the listener, ahead of all others."""
+        self._signals.threads_of = tracer.process_of
         found = self._readings.watches(partial(self._vdso.offer_page, injector=injector))
-        found += (*self._alarms.watches(), *self._timers.watches(), *self._timerfds.watches())
+        found += (*self._alarms.watches(), *self._signals.watches(), *self._timerfds.watches())
         found = [watch._replace(answer=partial(self._answer, watch.answer)) for watch in found]
         for kind in (ptrace.TRACEME, ptrace.ATTACH, ptrace.SEIZE):
             found.append(Watch("ptrace", self._refuse_debugger, (Argument(0, kind),)))
@@ -88,24 +90,26 @@ class SimulatedClock(Hooks):
         self._table.add(server.pid, is_ours=True, with_children=True)
         return server
 
-    @contextlib.contextmanager
-    def running(self, command: int) -> Iterator[None]:
-        """For as long as the command lives. Time goes on moving for those that it leaves behind."""
+    def start(self, command: int) -> None:
+        """From now on time moves, also for those that the command leaves behind."""
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each thread costs a descriptor
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))  # each thread costs descriptors
         self._table.add(command, is_ours=False)
         if launcher_above := processes.tracer_of(os.getpid()):
             self._table.add_launcher(processes.process_of(launcher_above))
         self._pacer.look_soon()
-        with self._errors:  # its reader must see its end when the command has exited
-            yield
 
     def on_call(self, tracee: Tracee) -> Script | None:
-        try:
-            return tracee.call and self._waits.on_call(tracee, tracee.call)
-        except PermissionError as error:
-            self._say_it_is_real(tracee.thread, f"we may not reach into it ({error.strerror})")
+        if not (call := tracee.call):
             return None
+        try:
+            return self._signals.on_call(tracee, call, self._waits.on_call(tracee, call))
+        except PermissionError as error:
+            _say_it_is_real(tracee.thread, f"we may not reach into it ({error.strerror})")
+            return None
+
+    def on_signal(self, tracee: Tracee) -> None:
+        self._signals.on_signal(tracee)
 
     def forked(self, parent: int, child: int) -> None:
         if processes.process_of(child) == child:
@@ -115,33 +119,32 @@ class SimulatedClock(Hooks):
             self._table.add_thread()
 
     def executed(self, pid: int) -> None:
-        self._timers.forget(pid)
+        self._signals.forget(pid, keep_alarm=True)
         if registers.is_32_bit(pid):
-            self._say_it_is_real(pid, "it is a 32-bit program")
+            _say_it_is_real(pid, "it is a 32-bit program")
             return
         try:
             self._vdso.divert(pid)
         except OSError as error:
             if not processes.is_dying(pid):
-                self._say_it_is_real(pid, f"we may not reach into it ({error.strerror})")
+                _say_it_is_real(pid, f"we may not reach into it ({error.strerror})")
 
     def ended(self, thread: int) -> None:
         self._table.remove(thread)
         self._vdso.forget(thread)
-        self._alarms.forget(thread)
-        self._timers.forget(thread)
+        self._signals.forget(thread)
         self._members.servers.discard(thread)
         self._pacer.look_soon()
 
     def may_release(self, thread: int) -> bool:
-        self._say("a debugger or a leak checker cannot attach under the simulated clock")
+        _warn("a debugger or a leak checker cannot attach under the simulated clock")
         return False
 
     def _answer(self, answerer: Answerer, request: WatchedCall) -> Outcome | Later:
         try:
             return answerer(request)
         except PermissionError as error:
-            self._say_it_is_real(request.thread, f"we may not reach into it ({error.strerror})")
+            _say_it_is_real(request.thread, f"we may not reach into it ({error.strerror})")
             return None
 
     def _refuse_debugger(self, request: WatchedCall) -> Outcome:
@@ -149,12 +152,11 @@ class SimulatedClock(Hooks):
         is_ours = processes.tracer_of(target) == os.getpid()
         return -errno.EPERM if is_ours and not self.may_release(target) else None
 
-    def _say_it_is_real(self, thread: int, cause: str) -> None:
-        if process := processes.describe(processes.process_of(thread)):
-            self._say(f"{process.command!r} is not on the simulated clock, since {cause}")
 
-    def _say(self, message: str) -> None:
-        if not self._errors.closed and message not in self._said:
-            self._said.add(message)
-            with contextlib.suppress(OSError):
-                self._errors.write(f"fusetty run: {message}; use --clock real\n".encode())
+def _say_it_is_real(thread: int, cause: str) -> None:
+    if process := processes.describe(processes.process_of(thread)):
+        _warn(f"{process.command!r} is not on the simulated clock, since {cause}")
+
+
+def _warn(message: str) -> None:
+    log.warning("%s; use --clock real", message)

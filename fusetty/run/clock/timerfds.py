@@ -4,7 +4,6 @@ A descriptor that we kept would make one outlive the program's close. So each is
 number of ours, as the interval of its stopped timer, by which we find it again.
 """
 
-import contextlib
 import fcntl
 import itertools
 import os
@@ -13,21 +12,22 @@ import struct
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 from fusetty.host.clock import MARK
+from fusetty.host.log import ignoring
+from fusetty.host.processes import read_quietly
 from fusetty.host.syscalls import libc
 from fusetty.run.calls import files
 from fusetty.run.calls.timeouts import packed
 from fusetty.run.calls.watches import Argument, Caller, Outcome, Watch, WatchedCall
-from fusetty.run.clock.alarms import read_setting, setting_of
-from fusetty.run.clock.readings import Readings
+from fusetty.run.clock.alarms import ABSOLUTE, read_setting, setting_of
+from fusetty.run.clock.readings import Readings, give
 from fusetty.run.clock.timeline import Countdown, Timeline
 from fusetty.run.tracer.passing import can_copy_descriptors
 
-_ABSOLUTE, _FLAGS, _SET_TICKS = 1, 3, 0x40085400
-_DESCRIPTION = re.compile(r"clockid: (\d+)\nticks: (\d+)\n.*it_interval: \(0, (\d+)\)", re.DOTALL)
+_FLAGS, _SET_TICKS = 3, 0x40085400
+_DESCRIPTION = re.compile(rb"clockid: (\d+)\nticks: (\d+)\n.*it_interval: \(0, (\d+)\)", re.DOTALL)
 
 
 class _State(NamedTuple):
@@ -44,8 +44,8 @@ class _Running:
 
 
 def _state(thread: int, fd: int) -> _State | None:
-    with contextlib.suppress(FileNotFoundError, ProcessLookupError, PermissionError):
-        if words := _DESCRIPTION.search(Path(f"/proc/{thread}/fdinfo/{fd}").read_text()):
+    with ignoring(FileNotFoundError, ProcessLookupError, PermissionError):
+        if words := _DESCRIPTION.search(read_quietly(f"/proc/{thread}/fdinfo/{fd}")):
             return _State(*map(int, words.groups()))
     return None
 
@@ -72,38 +72,43 @@ class Timerfds:
         state, setting = _state(request.thread, fd), read_setting(request, new)
         if not (state and setting) or flags & ~_FLAGS:
             return None
-        if old:
-            request.write(old, self._setting(state.mark))
+        result = give(request, old, self._setting(state.mark)) if old else 0
         self._forget(state.mark)
         mark, (value, interval) = next(self._marks), setting
         with files.closing(request.copy_descriptor(fd)) as copy:
             libc.timerfd_settime(copy, 0, packed(mark) + packed(0), None)  # it drops the ticks too
-            if value:
-                countdown = Countdown(self._timeline, partial(self._expire, mark))
-                kept = os.dup(copy) if self._keeps_copies else None
+            if value or interval:  # a stopped timerfd still reports its interval
+                expire, has_ticks = partial(self._expire, mark), partial(self._has_ticks, mark)
+                countdown = Countdown(self._timeline, expire, has_ticks)
+                kept = os.dup(copy) if self._keeps_copies and value else None
                 self._running[mark] = _Running(countdown, (request.thread, fd), kept)
-                start = -self._origins[state.clock] if flags & _ABSOLUTE else self._timeline.now()
-                countdown.set(start + value, interval)
-        return 0
+                start = -self._origins[state.clock] if flags & ABSOLUTE else self._timeline.now()
+                countdown.set(start + value if value else None, interval)
+        return result
 
     def _gettime(self, request: WatchedCall) -> Outcome:
         if not (state := _state(request.thread, request.integer(0))):
             return None
-        request.write(request.arguments[1], self._setting(state.mark))
-        return 0
+        return give(request, request.arguments[1], self._setting(state.mark))
 
     def _setting(self, mark: int) -> bytes:
         return setting_of(self._running[mark].countdown if mark in self._running else None)
+
+    def _has_ticks(self, mark: int) -> bool:
+        state = _state(*self._running[mark].place)
+        return bool(state and state.mark == mark and state.ticks)
 
     def _expire(self, mark: int, count: int) -> None:
         running = self._running[mark]
         for thread, fd in itertools.chain([running.place], self._all_descriptors()):
             if (state := _state(thread, fd)) and state.mark == mark:
                 running.place, kept = (thread, fd), running.kept
-                with contextlib.suppress(OSError):
+                with ignoring(OSError):
                     copy = Caller(thread, ()).copy_descriptor(fd) if kept is None else os.dup(kept)
                     with files.closing(copy):
-                        fcntl.ioctl(copy, _SET_TICKS, struct.pack("Q", state.ticks + count))
+                        fcntl.ioctl(
+                            copy, _SET_TICKS, struct.pack("Q", (state.ticks + count) % 2**64)
+                        )
                 if running.countdown.interval:
                     return
                 break
@@ -111,7 +116,7 @@ class Timerfds:
 
     def _all_descriptors(self) -> Iterator[tuple[int, int]]:
         for pid in list(self._everyone()):
-            with contextlib.suppress(OSError):
+            with ignoring(OSError):
                 yield from ((pid, int(fd)) for fd in os.listdir(f"/proc/{pid}/fd"))
 
     def _forget(self, mark: int) -> None:

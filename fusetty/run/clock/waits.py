@@ -5,10 +5,10 @@ import logging
 import math
 import time
 
-from fusetty.host import registers
+from fusetty.host import processes, registers
 from fusetty.host.clock import MARK, SECOND
-from fusetty.host.log import ignored, ignoring
-from fusetty.host.ptrace import ERESTARTNOINTR, INTERRUPTED, SystemCall
+from fusetty.host.log import ignored
+from fusetty.host.ptrace import ERESTARTNOINTR, EVENT_SECCOMP, INTERRUPTED, SystemCall
 from fusetty.host.syscalls import (
     CALLS,
     FUTEX_COMMAND,
@@ -31,7 +31,16 @@ from fusetty.run.calls.timeouts import (
     packed,
 )
 from fusetty.run.calls.watches import Argument, Caller, Watch, Watches
-from fusetty.run.clock.readings import BOOTTIME, MONOTONIC, REALTIME, TAI, Readings
+from fusetty.run.clock.readings import (
+    BOOTTIME,
+    LONGEST,
+    MENDED_CALLS,
+    MONOTONIC,
+    REALTIME,
+    TAI,
+    Readings,
+    give,
+)
 from fusetty.run.clock.timeline import Timeline
 from fusetty.run.tracer.injection import Injection
 from fusetty.run.tracer.interruptions import time_out, wait_again
@@ -48,6 +57,7 @@ TIMED_CALLS = {
 _SLEEPS, _SELECTS = ("nanosleep", "clock_nanosleep"), ("select", "pselect6")
 _SLEEP_CLOCKS = (REALTIME, MONOTONIC, BOOTTIME, TAI)
 _DAY = 86400 * SECOND
+_TIMER_SLACK = 50 * MICROSECOND  # Linux ends a wait this late, and some loops count on it
 # A sleep cannot be made endless, so this call, with these arguments, takes its place.
 _PAUSE = ("pause", {}) if "pause" in NUMBERS else ("ppoll", {1: 0, 2: 0, 3: 0})
 
@@ -76,7 +86,8 @@ class Waits:
 
     def __init__(self, timeline: Timeline, clocks: Readings, servers: set[int]) -> None:
         self._timeline, self._clocks, self._servers = timeline, clocks, servers
-        cases = [*((name, tests) for name in TIMED_CALLS for tests in _tests(name)), ("times", ())]
+        cases = [(name, tests) for name in TIMED_CALLS for tests in _tests(name)]
+        cases += MENDED_CALLS.items()
         watches = (Watch(name, lambda _: None, tests) for name, tests in cases)
         self.stops = Watches(this_architecture(), watches)
 
@@ -87,8 +98,8 @@ class Waits:
             if not self.stops.find(call.number, call.arguments):
                 limit = socket_limit(name, caller)
                 return limit and _SocketWait(self._timeline, tracee, call, limit).run()
-            if name == "times":
-                return self._clocks.mend_times(tracee)
+            if name in MENDED_CALLS:
+                return self._clocks.mend(name, tracee, call)
             limit = limit_of(name, call.arguments, caller.read)
         except PermissionError:
             raise
@@ -106,7 +117,7 @@ class Waits:
         if length == _DAY and thread in self._servers:
             return math.inf  # a server's trio sleeps for a day when it has nothing to wait for
         if length and limit.clock is None:
-            return self._timeline.now() + length
+            return self._timeline.now() + (min(length, LONGEST) if name in _SLEEPS else length)
         if length and limit.clock in _SLEEP_CLOCKS:
             return length - self._clocks.origins[limit.clock]
         return None
@@ -114,6 +125,8 @@ class Waits:
 
 class _Wait:
     """One wait, through all the restarts that signals with no handler cause."""
+
+    _has_bad_address = False  # for the time that is left of a sleep
 
     def __init__(
         self, timeline: Timeline, tracee: Tracee, call: SystemCall, limit: Limit, deadline: float
@@ -128,14 +141,20 @@ class _Wait:
         restart = restart_of(self._name, call.arguments)
         timer = self._timeline.timer(self._expire, self._thread)
         log.debug("thread %d: %s waits until %s ns", self._thread, self._name, self._deadline)
+        now = self._timeline.now()
+        if self._deadline < now - _TIMER_SLACK:
+            self._expire()
         try:
             while True:
                 self._enter()
-                self._timeline.start(timer, self._deadline)
+                self._timeline.start(timer, max(self._deadline, now + _TIMER_SLACK))
                 yield
                 timer.cancel()
                 assert tracee.call
                 if self._leave(tracee.call.result):
+                    return
+                if self._has_bad_address and processes.signals(self._thread).disturbing:
+                    yield from tracee.end_call(call, -errno.EFAULT)
                     return
                 if self._has_expired:
                     log.debug("thread %d: %s times out", self._thread, self._name)
@@ -148,7 +167,12 @@ class _Wait:
 
     def _expire(self) -> None:
         self._has_expired = True
-        self._tracee.interrupt()
+        self._tracee.interrupt(then=self._interrupt_again)
+
+    def _interrupt_again(self) -> None:
+        """Any stop uses an interrupt up. After the filter's, the wait has yet to begin."""
+        if self._tracee.stop.event == EVENT_SECCOMP:
+            self._tracee.interrupt()
 
     def _enter(self) -> None:
         raise NotImplementedError
@@ -190,13 +214,12 @@ class _TimedCall(_Wait):
         if address := self._call.arguments[timeout.left_at]:
             left = max(0, int(self._deadline) - self._timeline.now())
             unit = MICROSECOND if timeout.form is Form.TIMEVAL else 1
-            with ignoring(OSError):
-                Caller(self._thread, ()).write(address, packed(left, unit))
-                self._wrote_time_left = True
+            self._wrote_time_left = not give(Caller(self._thread, ()), address, packed(left, unit))
+            self._has_bad_address = self._name in _SLEEPS and not self._wrote_time_left
 
     def _time_out(self) -> Script:
         """A select is made again with no time left, since only the kernel knows its sets' size."""
-        if self._name not in _SELECTS:
+        if self._name not in _SELECTS or not any(self._call.arguments[1:4]):
             yield from super()._time_out()
         elif self._wrote_time_left:
             yield from time_out(self._tracee, self._call, -ERESTARTNOINTR)

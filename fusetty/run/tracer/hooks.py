@@ -14,6 +14,9 @@ class Hooks:
         """A script for `tracee.call`, at its entry: in a followed thread, or by that filter."""
         return None
 
+    def on_signal(self, tracee: Tracee) -> None:
+        """A thread is stopped on its way to take a signal."""
+
     def forked(self, parent: int, child: int) -> None:
         """A thread has made a process or a thread."""
 

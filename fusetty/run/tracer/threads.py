@@ -166,6 +166,8 @@ class Tracer:
         """True if the thread is to stay there for now."""
         tracee.stopped(stop)
         if stop.signal:
+            for hooks in self.hooks:
+                hooks.on_signal(tracee)
             self._guard_waits(tracee)
         if (event := stop.event) == ptrace.EVENT_EXEC:
             self._begin_anew(tracee)

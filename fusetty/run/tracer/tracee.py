@@ -23,6 +23,7 @@ class Follow(enum.Enum):
 
     NO_LISTENER = "the tracer answers the watched calls"
     SOCKET_TIMEOUT = "its process has given a socket a timeout"  # until an exec
+    SIGNALFD = "its process may read a simulated timer's signal from a signalfd"
     LAST_CLOSE = "it has a port open while one has a backlog"
 
 

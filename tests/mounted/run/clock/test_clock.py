@@ -1,6 +1,5 @@
 """fusetty run --clock simulated, and pytest --fusetty-clock=simulated."""
 
-import os
 import re
 import socket
 import subprocess
@@ -19,10 +18,7 @@ HERE = Path(__file__).parent
 SIMULATED = [*RUN, "--clock", "simulated"]
 BARE = [*SIMULATED, "--no-mount", "--"]
 AN_HOUR = ["sh", "-c", "then=$(date +%s); sleep 3600; echo $((($(date +%s) - then) / 10))"]
-pytestmark = [
-    pytest.mark.skipif(os.uname().machine != "x86_64", reason="the clock is simulated on x86-64"),
-    pytest.mark.timeout(300),
-]
+pytestmark = pytest.mark.timeout(300)
 
 
 @pytest.mark.parametrize("name", ["inside_calls.py", "inside_ports.py"])
@@ -141,7 +137,9 @@ def test_hangs():
 """
 
 
-@pytest.mark.parametrize("options", [[], ["-n2"]], ids=["alone", "xdist"])
+@pytest.mark.parametrize(
+    "options", [[], pytest.param(["-n2"], marks=pytest.mark.heavy)], ids=["alone", "xdist"]
+)
 def test_pytest_keeps_its_own_times_real(pytester, options):
     pytester.makeini("[pytest]\nfusetty_clock = simulated\ntimeout = 200")
     pytester.makepyfile(SUITE)

@@ -22,7 +22,7 @@ def a_mount_as_new(fusetty_mount):
 """
 
 
-@pytest.mark.skipif(os.uname().machine != "x86_64", reason="the clock is simulated on x86-64")
+@pytest.mark.heavy
 @pytest.mark.timeout(600 * ROUNDS)
 def test_python_examples(pytester):
     pytester.makeconftest(REPEAT)
