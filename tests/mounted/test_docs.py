@@ -35,13 +35,40 @@ def blocks(language):
     ]
 
 
-@pytest.mark.parametrize("source", blocks("python"))
-def test_python_examples(request, pytester, source):
-    pytester.makepyfile(source)
-    needs_dev = request.node.callspec.id.startswith("discovery") or "--fusetty-dev" in source
-    clock = re.findall("--fusetty-clock=simulated", source)[:1]
-    result = pytester.runpytest_subprocess(*["--fusetty-dev"] * needs_dev, *clock, timeout=50)
+_DEV, _CLOCK = "--fusetty-dev", "--fusetty-clock=simulated"
+
+
+def flags_of(example):
+    """What the reader is told to give pytest."""
+    (source,) = example.values
+    needs_dev = example.id.startswith("discovery") or _DEV in source
+    return [_DEV] * needs_dev + [_CLOCK] * (_CLOCK in source)
+
+
+def pass_together(pytester, examples, flags):
+    for number, example in enumerate(examples):
+        name = f"test_{number:02}_{example.id.replace('-', '_')}.py"
+        (pytester.path / name).write_text(*example.values)
+    result = pytester.runpytest_subprocess("-v", *flags)
     assert result.ret == 0 and set(result.parseoutcomes()) == {"passed"}
+    for file in pytester.path.glob("test_*.py"):
+        assert f"{file.name}::" in result.stdout.str()
+
+
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize(
+    "flags", sorted({" ".join(flags_of(example)) for example in blocks("python")})
+)
+def test_python_examples_pass_with_the_flags_that_they_name(pytester, flags):
+    examples = [each for each in blocks("python") if flags_of(each) == flags.split()]
+    pass_together(pytester, examples, flags.split())
+
+
+@pytest.mark.heavy
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize("step", [1, -1], ids=["forwards", "backwards"])
+def test_python_examples_pass_in_one_project(pytester, step):
+    pass_together(pytester, blocks("python")[::step], [_DEV, _CLOCK])
 
 
 def _without_times(text):

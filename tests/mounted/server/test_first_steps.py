@@ -84,3 +84,19 @@ def test_a_failed_installation_shows_its_output_and_the_remedy(printed, advice):
     *shown, remedy = done.stderr.splitlines()
     assert done.returncode and not done.stdout and advice in remedy
     assert shown[-1].strip() == printed.splitlines()[-1]
+
+
+@pytest.mark.heavy  # it installs from the package index, and compiles pyfuse3
+@pytest.mark.skipif(os.geteuid() != 0 and not os.environ.get("CI"), reason="needs root")
+@pytest.mark.timeout(900)
+def test_the_first_command_works_in_a_read_only_clone(tmp_path):
+    (tmp_path / "clone").mkdir()
+    script = 'mount --bind -o ro "$0" clone; mount -t tmpfs -o ro none clone/.venv; "$@"'
+    command = [sys.executable, "clone/docs/example/run.py"]
+    said = output(
+        *["unshare", "--mount", "sh", "-ec", script, ROOT, *command],
+        cwd=tmp_path,
+        env=os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")},
+        timeout=800,
+    )
+    assert "No recovery at test_sensor.py" in said and list(tmp_path.glob("cache/fusetty/venv-*"))
