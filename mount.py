@@ -19,9 +19,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 _SERVER_MODULES = ("pyfuse3", "trio", "pyte")
+_RESPONDER_MODULES = ("crccheck", "regex")
 _MODULES = {  # for the commands and options that import more than the standard library
     "mount": _SERVER_MODULES,
-    "run": _SERVER_MODULES,
+    "run": _SERVER_MODULES + _RESPONDER_MODULES,
+    "explore": _SERVER_MODULES + _RESPONDER_MODULES,
+    "record": _SERVER_MODULES,
+    "respond": _RESPONDER_MODULES,
+    "--responder": _RESPONDER_MODULES,
     "doctor": _SERVER_MODULES,
     "--watch": ("rich",),
     "--vcd": ("vcd",),
@@ -182,11 +187,14 @@ def run(arguments: list[str]) -> None:
     """Run a command with this Python if that has what it needs, or else install one."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("fusetty: this Python is older than 3.11; use a newer one")
-    if all(map(importlib.util.find_spec, _modules_for(arguments))):
+    missing = [name for name in _modules_for(arguments) if not importlib.util.find_spec(name)]
+    if not missing:
         from fusetty.cli.main import main
 
         sys.exit(main(arguments))
     python = prepare()
+    if Path(sys.prefix).resolve() == python.parents[1].resolve():
+        sys.exit(f"fusetty: {sys.prefix} lacks {missing[0]}; remove that folder, and try again")
     os.execv(python, [str(python), "-P", "-m", "fusetty", *arguments])
 
 
