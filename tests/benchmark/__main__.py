@@ -24,7 +24,9 @@ UNDER_THE_LAUNCHER = ("launcher", "clock", "explore", "command")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", default=list(PARTS))
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", default=[part for part in PARTS if part != "leaks"]
+    )
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument(
         "--beside",

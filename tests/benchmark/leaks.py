@@ -1,4 +1,8 @@
-"""The server's memory while things are made and removed, again and again. It should stay level."""
+"""The server's memory while things are made and removed, again and again. It should stay level.
+
+The launches take over an hour, so this part runs only when it is named. FUSETTY_TEST_EXAMPLES sets
+how many there are of each.
+"""
 
 import os
 import subprocess
@@ -59,16 +63,32 @@ def launches(dev):
 
 def _row(work):
     with fusetty.mount(pacing=False) as dev:
-        pid, sizes, quarter = server_pid(dev.path), [], TIMES // 4
-        for _ in range(4):
-            for _ in range(quarter):
-                work(dev)
-            sizes.append(resident_kib(pid) * 1024)
+        _measure(work.__name__, work, dev, server_pid(dev.path))
+
+
+def _launchers_row():
+    """A launcher that shows the adapters, as under pytest --fusetty-dev, lives as long."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with (
+        fusetty.mount(pacing=False) as dev,
+        dev.popen(["sh", "-c", "echo $PPID; cat"], **pipes) as program,
+    ):
+        _measure("launcher's, for adapters", adapters, dev, int(program.stdout.readline()))
+
+
+def _measure(name, work, dev, pid):
+    sizes, quarter = [], TIMES // 4
+    for _ in range(4):
+        for _ in range(quarter):
+            work(dev)
+        sizes.append(resident_kib(pid) * 1024)
     growth = (sizes[-1] - sizes[0]) / (3 * quarter)
-    print(f"{work.__name__:<10}", *(f"{size / 1e6:7.1f}" for size in sizes), f"{growth:9.0f}")
+    print(f"{name:<26}", *(f"{size / 1e6:7.1f}" for size in sizes), f"{growth:9.0f}", flush=True)
 
 
 def report(rounds):
     print(f"\nthe server's MB after each quarter of {TIMES}, and its growth in bytes for each one")
-    for work in (ports, adapters, cables, ptys, traces, far_ends, launches):
+    for work in (ports, adapters, cables, ptys, traces, far_ends):
         _row(work)
+    _launchers_row()
+    _row(launches)
