@@ -97,7 +97,9 @@ class _Reader:
         """Lines that show what a pattern should match. Of two layers, the wire has more bytes."""
         repeats = self._survey.repeats if self._chosen else []
         inner = {min(pair, key=lambda kind: kind.size) for pair in repeats}
-        kinds = [kind for kind in self._chosen if kind not in inner]
+        kinds = [
+            kind for kind in self._chosen if kind not in inner and ".." not in kind.first.marker
+        ]
         samples = [(kind.first.direction, _from_label(kind, kind.sample)) for kind in kinds]
         if kinds and not any(
             kind.first.is_direct for kind in kinds if kind.first.direction == "rx"
@@ -115,7 +117,9 @@ class _Reader:
 
         def is_in_run(record: Record) -> bool:
             own = self._survey.kinds[record.kind].first.direction if record.kind >= 0 else usual
-            return own == usual and lookalikes.is_within(record.meanings.values(), run)
+            shown = [data for data in record.meanings.values() if data[1:] or record.kind >= 0]
+            shown += filter(run.endswith, record.meanings.values())  # one byte may match by chance
+            return own == usual and lookalikes.is_within(shown, run)
 
         def settle(keep: bool) -> None:
             left = [(record, is_old) for record, is_old in waiting if not is_in_run(record)]
@@ -175,6 +179,7 @@ def _parse(is_text: bool, line: str) -> list[LogLine]:
 
 def _likeliest(kinds: list[Kind]) -> list[Kind]:
     """For each direction, the kinds that are most plainly the port's data."""
+    kinds = [kind for kind in kinds if not kind.first.is_variable()]
     if any(kind.is_plainly_data for kind in kinds):
         kinds = [kind for kind in kinds if kind.is_plainly_data or kind.first.is_labelled()]
     chosen = set()

@@ -92,6 +92,11 @@ class LogLine(NamedTuple):
         """Whether the marker stands as a label before the data, and not in a sentence."""
         return self.is_direct and (_is_terse(self.marker) or self.words.rstrip().endswith(":"))
 
+    def is_variable(self) -> bool:
+        """Whether it gives the value of something, as "read_frame(): crc = 0x807E" does."""
+        is_lone = bool(self.reading and self.reading.numbers == 1)
+        return is_lone and not self.is_direct and self.words.rstrip().endswith("=")
+
     def is_cut_short(self) -> bool:
         """Whether the data breaks off, in an ellipsis or at a mistyped number."""
         if self.reading and self.reading.is_halved and not self.rest:

@@ -18,6 +18,7 @@ _ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}  # of a pcapng se
 _INTERFACE, _ENHANCED_PACKET = 1, 6  # kinds of block
 _RESOLUTION = 9  # an interface's option
 _USBMON_HEADERS = {189: 48, 220: 64}  # their sizes, by link type
+_SETUP = 40  # where those headers hold a control request
 _USBPCAP = 249
 _CONTROL, _BULK = 2, 3
 _LARGEST_BLOCK = 1 << 24
@@ -98,6 +99,13 @@ def _transfers(packets: Iterable[tuple[int, _Packet]]) -> Iterator[UsbTransfer]:
             fields = struct.unpack_from(f"{order}8xcBBBH18xI", data)
             event, kind, endpoint, device, bus, size = fields
             start, has_data = _USBMON_HEADERS[link], event == (b"C" if endpoint & 0x80 else b"S")
+            if (event, kind, endpoint, data[14]) == (
+                b"S",
+                _CONTROL,
+                0,
+                0,
+            ):  # it has a set-up packet
+                start, size = _SETUP, 8
         elif link == _USBPCAP:
             start, info, bus, device, endpoint, kind, size = struct.unpack_from("<H14xBHHBBI", data)
             has_data = bool(info & 1) == bool(endpoint & 0x80)  # that bit marks a completion

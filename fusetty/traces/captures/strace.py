@@ -109,7 +109,7 @@ class _Calls:
     def _line(self, number: int, match: re.Match[str]) -> Iterator[_Transfer]:
         stamp = match["time"] or ""
         self._clock.read(f"+{stamp}" if re.match(r"\d{1,6}\.", stamp) else stamp)  # -r
-        thread = self._thread = self._files.thread(match["pid"] or "")
+        thread = self._thread = self._files.thread(match["pid"] or "", match["resumed"] is not None)
         text = match["call"] or ""
         if match["end"]:
             self._files.end(thread)

@@ -9,7 +9,7 @@ from fusetty.traces.captures.spellings import unescape
 
 _DESCRIPTOR = re.compile(r"(\d{1,9})(?:<([^<>]*)[<>])?")  # -y adds the path
 _PORT = re.compile(r"/(?:tty[A-Z0-9][A-Za-z]*\d*|dev/(?:serial[/\d].*|rfcomm\d+|cu\.[^/]*))$")
-_SETS_TERMINAL = re.compile(r"[^,]*, (?:\w+ or )?(?:TCSETS|0x540[234]\b)")
+_SETS_TERMINAL = re.compile(r"[^,]*, (?:\w+ or )*(?:TCSETS|0x540[234]\b)")
 _COPIES = re.compile(r"[^,]*, (?:F_DUPFD|0,|0x406\b)")
 _FORKS = ("clone", "clone3", "fork", "vfork")
 _MAKE_ONE = ("socket", "accept", "accept4", "eventfd", "eventfd2", "timerfd_create", "signalfd4")
@@ -44,14 +44,14 @@ class OpenFiles:
         self._children: set[str] = set()  # those that have appeared before their fork returned
         self._first_pid = ""
 
-    def thread(self, pid: str) -> str:
+    def thread(self, pid: str, resumes: bool) -> str:
         """Without -o, a line has no pid while there is only one thread."""
         if not pid and len(self._tables) == 1:
             return next(iter(self._tables))
         if pid and pid == self._first_pid:
             return ""
         if pid not in self._tables:
-            if self._forking:
+            if self._forking and not resumes:
                 self._fork(*self._forking.popitem(), pid)
                 self._children.add(pid)
             elif "" in self._tables and not self._first_pid:

@@ -13,10 +13,12 @@ from fusetty.traces.spool import Spool
 _LINE = re.compile(
     r"\s*[0-9a-f]+ (?P<time>\d{1,16}) (?P<event>[SCE]) "
     r"(?P<type>[BCIZ])(?P<way>[io]):(?:(?P<bus>\d{1,5}):)?(?P<device>\d{1,3}):"
-    r"(?P<endpoint>\d{1,2}) (?:-?[\d:]+ (?P<size>\d{1,9})(?: =(?P<data>(?: (?:[0-9a-f]{2})+)*)$)?)?"
+    r"(?P<endpoint>\d{1,2}) (?:s (?P<setup>[0-9a-f]{2} [0-9a-f]{2}) "
+    r"|-?[\d:]+ (?P<size>\d{1,9})(?: =(?P<data>(?: (?:[0-9a-f]{2})+)*)$)?)?"
 )
 _WRAP = 4096  # seconds, after which usbmon's clock begins again
 _FTDI_DESCRIPTOR = re.compile(rb"\x12\x01.{6}\x03\x04", re.DOTALL)
+_FTDI_SETTINGS = (b"\x40\x03", b"\x40\x04")  # its requests that set the speed and the format
 _FTDI_ERRORS = 0x1E  # overrun, parity, framing and break, in the second status byte
 _FTDI_QUIET = (0x00, 0x60)  # that byte with no error, while the chip is sending and when it is not
 _STORAGE = (b"USBC", b"USBS")  # how a disk's commands and statuses begin
@@ -73,8 +75,12 @@ def _transfers(lines: Iterable[tuple[int, str]]) -> Iterator[UsbTransfer]:
         time = int(match["time"]) / 1e6
         laps, last = laps + _WRAP * (time < last - _WRAP / 2), time
         has_data = match["event"] + match["way"] in ("So", "Ci") and match["type"] in "BC"
-        if has_data and (size := int(match["size"] or 0)):
-            device = f"{int(match['bus'] or 0)}:{int(match['device'])}"
+        device = f"{int(match['bus'] or 0)}:{int(match['device'])}"
+        if match["setup"]:
+            yield UsbTransfer(
+                number, laps + time, device, "tx", 0, 2, bytes.fromhex(match["setup"])
+            )
+        elif has_data and (size := int(match["size"] or 0)):
             direction, data = "rx" if match["way"] == "i" else "tx", match["data"] or ""
             place = device, direction, int(match["endpoint"])
             yield UsbTransfer(number, laps + time, *place, size, bytes.fromhex(data))
@@ -89,6 +95,7 @@ class AdapterFinder:
         self._only, self._data, self._unit = only, data, unit
         self._endpoints: dict[tuple[str, str, int], _Endpoint] = {}
         self._ftdi_devices: set[str] = set()
+        self._set_up_as_ftdi: set[str] = set()  # another maker may give those numbers other uses
         self.doubt = ""
 
     def entries(self, transfers: Iterable[UsbTransfer]) -> Iterator[LogEntry]:
@@ -116,6 +123,8 @@ class AdapterFinder:
                 yield each
             elif _FTDI_DESCRIPTOR.match(each.data):
                 self._ftdi_devices.add(each.device)
+            elif each.direction == "tx" and each.data.startswith(_FTDI_SETTINGS):
+                self._set_up_as_ftdi.add(each.device)
 
     def _choose(self) -> list[tuple[str, str, int]]:
         disks = {key[0] for key, endpoint in self._endpoints.items() if endpoint.is_storage}
@@ -148,7 +157,8 @@ class AdapterFinder:
         endpoint = self._endpoints[key]
         if self._data:
             return self._data == "ftdi"
-        if key[0] in self._ftdi_devices or (endpoint.could_be_ftdi and endpoint.has_idle_status):
+        has_signs = endpoint.has_idle_status or key[0] in self._set_up_as_ftdi
+        if key[0] in self._ftdi_devices or (endpoint.could_be_ftdi and has_signs):
             return True
         if endpoint.could_be_ftdi and endpoint.has_status:
             raise Error(

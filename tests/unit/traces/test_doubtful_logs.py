@@ -49,6 +49,8 @@ def test_nul_bytes_outside_the_data_do_no_harm(read, junk):
         "10:00:00.2 app     0b 0c 0d",
         "RX (retry): 15",
         "other RX: 15",
+        "read_frame(): crc = 0x807E",
+        " < 01 >< 01 >< 01 >",
         "last message repeated 3 times",
     ],
 )

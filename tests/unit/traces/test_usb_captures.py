@@ -95,6 +95,8 @@ def test_what_may_be_a_status_needs_the_descriptor_or_the_users_word(read):
     with pytest.raises(Error, match="give --data ftdi"):
         read(pcapng(transfers))
     assert read(pcapng(transfers), data="plain") == [(0, "rx", b"\xb1\0OK")]
+    set_speed = b"ffff8800 0 S Co:1:005:0 s 40 03 809c 0000 0000 0\n"
+    assert read(set_speed + text(transfers)) == [(0, "rx", b"OK")]
     descriptor = 0, 5, 0x80, bytes.fromhex("12010002000000080304016000060102 0301")
     assert read(pcapng([descriptor, *transfers])) == [(0, "rx", b"OK")]
 
