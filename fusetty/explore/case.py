@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from fusetty.explore.patience import REAL_HANG
 from fusetty.model.disturbances.adapter import OtherAdapter
 from fusetty.model.disturbances.conversation import Conversation, Message
 from fusetty.model.disturbances.disturbance import Disturbance
@@ -34,6 +35,7 @@ class Case:
     is_harmless: bool = False  # so the call must succeed
     replug: bool = False  # an unplugged port comes back when the block ends
     is_probe: bool = False  # it is run only to learn from, and is not judged
+    usual_wait: float = 0  # seconds that the program takes to give up on a silent device
 
     @property
     def id(self) -> str:
@@ -72,6 +74,11 @@ class Case:
         """Whether it has begun as soon as the block has."""
         first = self.disturbances[0]
         return first.at is None and bool(first.line()) and not first.awaits_open()
+
+    @property
+    def timeout(self) -> float | None:
+        """After which it is a hang, unless the user says. Babble costs too much to last an hour."""
+        return REAL_HANG + 2 * self.usual_wait if "babble" in self.kinds else None
 
     def is_at_an_edge(self) -> bool:
         """Whether it is at one of the first two bytes of a message, or at the last."""

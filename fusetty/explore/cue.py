@@ -7,17 +7,23 @@ import threading
 from collections.abc import Callable
 
 from fusetty.client.port import Port
+from fusetty.traces.event import Event
 
 
 class Cue:
-    """It waits in a thread of its own, until so many `strikes` have been traced."""
+    """It waits in a thread of its own, until the `weight` of the events adds up to `total`."""
 
-    def __init__(self, port: Port, strikes: int, function: Callable[[], object]) -> None:
+    def __init__(
+        self, port: Port, weight: Callable[[Event], int], total: int, function: Callable[[], object]
+    ) -> None:
         self._trace, self._stop = port.trace(), os.eventfd(0)
-        self._thread = threading.Thread(
-            target=self._wait, args=(strikes, function), name="fusetty cue", daemon=True
-        )
+        self._weight, self._left, self._function = weight, total, function
+        self._thread = threading.Thread(target=self._wait, name="fusetty cue", daemon=True)
         self._thread.start()
+
+    def has_come(self) -> bool:
+        """Whether the function has been called."""
+        return self._left <= 0
 
     def close(self) -> None:
         """The function is not called after this."""
@@ -27,15 +33,29 @@ class Cue:
         with contextlib.suppress(OSError):
             self._trace.close()
 
-    def _wait(self, strikes: int, function: Callable[[], object]) -> None:
+    def _wait(self) -> None:
         poll = select.poll()
         for fd in (self._trace.fileno(), self._stop):
             poll.register(fd, select.POLLIN)
-        while strikes > 0:
+        has_begun = False  # what is traced before the block's mark does not count
+        while not self.has_come():
             if self._stop in dict(poll.poll()):
                 return
             try:
-                strikes -= sum(event["event"] == "disturbed" for event in self._trace.read())
+                events = self._trace.read()
             except EOFError:
                 return
-        function()
+            for event in events:
+                has_begun |= event["event"] == "disturb"
+                self._left -= self._weight(event) if has_begun else 0
+        self._function()
+
+
+def strikes(event: Event) -> int:
+    """A weight that counts the disturbances which have begun."""
+    return int(event["event"] == "disturbed")
+
+
+def bytes_sent(event: Event) -> int:
+    """A weight that counts what the program has sent."""
+    return len(event["data"]) // 2 if event["event"] == "tx" else 0

@@ -7,14 +7,16 @@ from dataclasses import replace
 from fusetty.explore import agenda, subject, verdicts
 from fusetty.explore.case import Case
 from fusetty.explore.causes import Causes, symptom
-from fusetty.explore.outcome import Outcome
+from fusetty.explore.outcome import Outcome, Problem
 from fusetty.explore.planning import cases_in
 from fusetty.explore.result import Finding, Result, Verdict
 from fusetty.explore.subject import Subject as Subject
 from fusetty.explore.target import Target
 from fusetty.explore.workers import Pool
 from fusetty.host.clock import real_monotonic
+from fusetty.model.disturbances.late import Late
 
+_LONG_WAIT = 10  # seconds
 _CLEARED = "a reply that came after it had discarded old input"
 
 
@@ -35,7 +37,7 @@ class Search:
         self._expected_kinds = [kind for each in targets for kind in each.scope.expected_kinds]
         self._expected_ids = [id for each in targets for id in each.scope.expected_ids]
         self._causes = Causes(self._expected_kinds, ())
-        self._controls: dict[Case, bool] = {}
+        self._controls: dict[Case, Outcome] = {}
         self.result = Result(subject.name, targets, must_judge)
 
     def run(self, on_progress: Callable[[Result], object] = lambda _: None) -> None:
@@ -103,6 +105,8 @@ class Search:
         return outcome
 
     def _conclude(self, case: Case, outcome: Outcome) -> None:
+        if outcome.problem is Problem.HANG and case.timeout:
+            case, outcome = self._with_more_time(case, outcome)
         outcome, finding = self._judged(case, outcome), None
         if outcome.problem and not outcome.doubt and self._is_cleared(case, outcome):
             outcome = replace(outcome, problem=None, excuse=_CLEARED)
@@ -115,6 +119,15 @@ class Search:
         if not outcome.problem and case.id in self._expected_ids:
             self.result.fixed.append(case.id)
         self._count(case, outcome, finding)
+
+    def _with_more_time(self, case: Case, outcome: Outcome) -> tuple[Case, Outcome]:
+        """A program whose own timeouts are long must have time to sit them out."""
+        silence = case.with_disturbance(Late(case.faults[-1].message.at), -1)
+        control = self._control(silence)
+        if control.problem in (Problem.HANG, Problem.SPIN) or not control.record.strikes:
+            return case, outcome
+        case = replace(case, usual_wait=control.record.end - control.record.strikes[0])
+        return case, self._run(case) if case.usual_wait > _LONG_WAIT else outcome
 
     def _confirm(self, case: Case, outcome: Outcome) -> Finding | None:
         """A clean run must still pass, and the case must fail again in exact time."""
@@ -155,12 +168,14 @@ class Search:
                     return
 
     def _is_cleared(self, case: Case, outcome: Outcome) -> bool:
-        if not (control := verdicts.control_for(case, outcome)):
-            return False
-        if control not in self._controls:
+        control = verdicts.control_for(case, outcome)
+        return bool(control and self._control(control).is_right)
+
+    def _control(self, case: Case) -> Outcome:
+        if case not in self._controls:
             with self._pool.paused():
-                self._controls[control] = self._run(control).is_right
-        return self._controls[control]
+                self._controls[case] = self._run(case)
+        return self._controls[case]
 
     def _count(self, case: Case, outcome: Outcome, finding: Finding | None) -> None:
         result, passed = self.result, not outcome.problem

@@ -10,9 +10,8 @@ from typing import Any, cast
 
 from fusetty.client.port import Port
 from fusetty.errors import Error
-from fusetty.explore import devices
+from fusetty.explore import cue, devices
 from fusetty.explore.case import Case
-from fusetty.explore.cue import Cue
 from fusetty.explore.record import Record
 from fusetty.explore.scope import Scope
 from fusetty.explore.target import Target
@@ -65,8 +64,10 @@ class Wiretap:
         self.fell_quiet, self.is_unplugged = True, False
         self._blocks: list[_Block] = []  # those with no case, if they were traced
         self._case: Case | None = None  # while its block lasts
-        self._cue: Cue | None = None
+        self._ended: Case | None = None  # and afterwards
+        self._cue: cue.Cue | None = None
         self._record, self._began = Record(), 0
+        self._struck: set[surprises.Surprise] = set()
         self._may_be_busy = False  # a far end, with a surprise
 
     def catch_up(self) -> int:
@@ -85,23 +86,29 @@ class Wiretap:
                 self._watch_far_ends([])
             return
         on_the_wire = [each for each in case.disturbances if each.line()]
-        for number, each in enumerate(on_the_wire, 1):
-            if isinstance(each, Intrusion) and intrude:
-                self._cue = Cue(self.port, number, partial(intrude, each.name))
-        self._case = case
+        if isinstance(last := case.disturbances[-1], Intrusion) and intrude:
+            point = (
+                (cue.strikes, len(on_the_wire)) if last.line() else (cue.bytes_sent, last.at + 1)
+            )
+            self._cue = cue.Cue(self.port, *point, partial(intrude, last.name))
         self._watch_far_ends(_surprises_of(case))
+        self._case, self._struck = case, set()
         line = "; ".join(each.line() for each in on_the_wire)
         self._began = self._write("disturb", line) if line else self._write(".as-sent", "watch")
 
     def end(self) -> None:
         """The block ends, and what was held back arrives."""
-        self._stop_cue()
         if case := self._case:
+            self._case, self._ended = None, case
+            if self._cue:
+                self._cue.close()
             with _gone():
                 self.port._write("disturb", "none")
-                self._record = self._read_record(case)
+                self._record = self._read_record()
                 self._plug_in_again(case)
-            self._case, self._may_be_busy = None, bool(self.far_ends.wanted)
+            self._may_be_busy = bool(wanted := self.far_ends.wanted)
+            if any(each.where == "between" for each in wanted or ()):
+                return  # it may be due while the line settles
         elif self._blocks and (block := self._blocks[-1]).ended is None:
             block.ended, block.surprises = self.catch_up(), self._possible_surprises()
             with _gone():
@@ -115,6 +122,7 @@ class Wiretap:
             yield from self._until_quiet(quiet, rounds)
             if self._may_be_busy:
                 self._may_be_busy = False
+                self._watch_far_ends(None)
                 yield from self._until_far_ends_have_finished()
                 yield from self._until_quiet(quiet, rounds)
         if self._blocks:
@@ -143,9 +151,11 @@ class Wiretap:
         """What has happened so far. Ask while the port is there."""
         if self._case:
             with _gone():
-                self._record = self._read_record(self._case)
-        count = self.catch_up()
-        return replace(self._record, events=self.events[:count], began=self._began)
+                self._record = self._read_record()
+        case, count = self._case or self._ended, self.catch_up()
+        has_struck = bool(case and self._has_struck(case))
+        events = self.events[:count]
+        return replace(self._record, has_struck=has_struck, events=events, began=self._began)
 
     def target(self, span: Span, scope: Scope) -> Target:
         """What there is to try in a block of a clean run."""
@@ -186,17 +196,26 @@ class Wiretap:
         new = reversed(range(known, self.catch_up()))
         return next((n for n in new if self.events[n]["event"] == "disturb"), known)
 
-    def _read_record(self, case: Case) -> Record:
+    def _read_record(self) -> Record:
         record = Record.from_log(self.port._read(".as-sent"))
-        struck = {surprise for each in self.far_ends for surprise in each._surprises.struck}
-        lines = sum(bool(each.line()) for each in case.disturbances)
-        record.has_struck = len(record.strikes) == lines and struck >= {*_surprises_of(case)}
         record.surprises = self._possible_surprises()
         return record
 
+    def _note_surprises(self) -> None:
+        """A far end forgets them when the next block begins."""
+        self._struck |= {struck for each in self.far_ends for struck in each._surprises.struck}
+
+    def _has_struck(self, case: Case) -> bool:
+        self._note_surprises()
+        return (
+            len(self._record.strikes) == sum(bool(each.line()) for each in case.disturbances)
+            and self._struck >= {*_surprises_of(case)}
+            and (not self._cue or self._cue.has_come())
+        )
+
     def _plug_in_again(self, case: Case) -> None:
         last = case.disturbances[-1]
-        if isinstance(last, Unplug) and last.lasts() and self._record.has_struck:
+        if isinstance(last, Unplug) and last.lasts() and self._has_struck(case):
             self.is_unplugged = not case.replug
             if case.replug:
                 self.port.plug()
@@ -206,17 +225,13 @@ class Wiretap:
         return list(dict.fromkeys(found))
 
     def _watch_far_ends(self, wanted: list[surprises.Surprise] | None) -> None:
+        self._note_surprises()
         self.far_ends.wanted = wanted
         for far_end in self.far_ends:
             if wanted is None:
                 far_end._surprises.stop()
             else:
                 far_end._surprises.watch(*wanted)
-
-    def _stop_cue(self) -> None:
-        cue, self._cue = self._cue, None
-        if cue:
-            cue.close()
 
     def _until_quiet(self, quiet: float, rounds: int) -> Iterator[float]:
         self.fell_quiet, before = False, None

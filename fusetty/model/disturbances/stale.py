@@ -10,6 +10,7 @@ from fusetty.model.disturbances.disturbance import Disturbance, Family, Line
 from fusetty.model.text import is_text
 
 _CANDIDATES = 32  # other exchanges that are looked at for each request
+_LONGEST_COMMAND = 4096  # bytes
 _HEADER = 3  # bytes of a binary reply in which an address, a command or a sequence number stands
 _TAG_AND_DATA = rb"%s(?=[^\r\n]*\d)"
 _WHOLE_TAG_AND_DATA = rb"(?<![\d.])%s(?=[:=] *\S|[ ,]+(?:[-+\d]|[A-F][\dA-F]\b))"
@@ -68,6 +69,7 @@ def can_be_told_apart(one: Exchange, other: Exchange) -> bool:
 
     Data can do that by chance, as when register 1 holds 100, so it has to look like a tag.
     """
+    one, other = _last_command(one), _last_command(other)
     pairs = enumerate(zip(one.request, other.request, strict=False))
     differs = next((at for at, (ours, theirs) in pairs if ours != theirs), None)
     if differs is None:
@@ -78,6 +80,14 @@ def can_be_told_apart(one: Exchange, other: Exchange) -> bool:
         return set(tags(exchange, differs))
 
     return bool(places(one) & places(other))
+
+
+def _last_command(exchange: Exchange) -> Exchange:
+    """A text may set the device up before it asks, as "UNIT mV;R2" does."""
+    if not is_text(exchange.request):
+        return exchange
+    commands = re.split(rb"(?<=[;\r\n])(?=[^;\r\n])", exchange.request[-_LONGEST_COMMAND:])
+    return exchange._replace(request=commands[-1])
 
 
 def _binary_tags(exchange: Exchange, at: int) -> Iterator[tuple[int, int]]:
