@@ -1,12 +1,12 @@
 """The `with explore():` block, in ordinary and in async tests."""
 
 import sys
-import threading
 from collections.abc import Iterator
 from types import FrameType
 from typing import Protocol
 
 from fusetty.errors import Error
+from fusetty.host.monotonic import pause
 from fusetty.testing.explore.options import Options
 from fusetty.testing.explore.tasks import Task, current_task
 
@@ -21,19 +21,20 @@ class Host(Protocol):
 
 
 class Block:
-    """In it, one thing goes wrong. When it has ended, the line is well and quiet."""
+    """In it, something goes wrong. When it has ended, the line is well and quiet."""
 
-    frame: FrameType  # in which it was entered
+    frame: FrameType  # in which it was entered,
+    line: int  # and where
 
     def __init__(self, host: Host, options: Options) -> None:
         self._host, self.options = host, options
         self.task: Task | None = None
-        self.stops_the_loop = False
+        self.stops_the_loop = False  # other tasks cannot run while it waits
         self.swallows = False
 
     def __enter__(self) -> None:
-        self.frame, self.task = sys._getframe(1), current_task()
-        self.stops_the_loop = bool(self.task and not self.task.wait)
+        self._locate(sys._getframe(1))
+        self.stops_the_loop = bool(self.task and not self.task.can_wait)
         for seconds in self._host.enter(self):
             self._wait(seconds)
 
@@ -43,7 +44,7 @@ class Block:
         return self.swallows
 
     async def __aenter__(self) -> None:
-        self.frame, self.task = sys._getframe(1), current_task()
+        self._locate(sys._getframe(1))
         if not self.task:
             raise Error("`async with explore()` needs asyncio or trio; use a plain `with`")
         self._sleep = self.task.sleep
@@ -55,6 +56,8 @@ class Block:
             await self._sleep(seconds)
         return self.swallows
 
+    def _locate(self, frame: FrameType) -> None:
+        self.frame, self.line, self.task = frame, frame.f_lineno, current_task()
+
     def _wait(self, seconds: float) -> None:
-        wait = self.task and self.task.wait
-        (wait or threading.Event().wait)(seconds)  # tests often patch time.sleep
+        (self.task.wait if self.task and self.task.can_wait else pause)(seconds)

@@ -19,8 +19,9 @@ RUNNERS = (
     "pytest_trio",
     "pytest_timeout",
 )
+_EVENT_LOOPS = ("asyncio", "uvloop", "trio", "anyio")
 # A bug shows in these, but lies in their caller.
-_LIBRARIES = {*RUNNERS, *sys.stdlib_module_names, "fusetty", "serial", "anyio", "trio", "outcome"}
+_LIBRARIES = {*RUNNERS, *_EVENT_LOOPS, *sys.stdlib_module_names, "fusetty", "serial", "outcome"}
 _MOST_FRAMES, _MOST_LINES, _LONGEST_LINE = 8, 8, 240
 
 
@@ -36,8 +37,22 @@ def of_error(error: BaseException) -> Stack:
 
 def of_thread(ident: int | None) -> Stack:
     """Where a thread is now."""
-    frame = sys._current_frames().get(ident or 0)
+    return from_frame(sys._current_frames().get(ident or 0))
+
+
+def from_frame(frame: FrameType | None) -> Stack:
+    """It and its callers."""
     return list(traceback.walk_stack(frame))[::-1] if frame else []
+
+
+def is_in_an_event_loop(stack: Stack) -> bool:
+    """Whether it is in the loop itself, and not in a task or callback of the user's."""
+    for frame, _ in reversed(stack):
+        if package_of(frame) in _EVENT_LOOPS:
+            return True
+        if package_of(frame) not in sys.stdlib_module_names:
+            break
+    return False
 
 
 def below_the_runner(stack: Stack) -> Stack:
