@@ -1,16 +1,17 @@
 """The ports and threads that a run of a test leaves behind."""
 
-import ast
 import contextlib
 import ctypes
 import gc
-import linecache
 import os
+import sys
 import threading
-from collections.abc import Collection
-from types import FrameType
+from collections.abc import Callable, Collection
+from typing import Any
 
-from fusetty.explore.search import Outcome, Problem
+import pytest
+
+from fusetty.explore.outcome import Outcome, Problem
 from fusetty.testing.explore import stacks
 
 _DESCRIPTORS = "/proc/self/fd"
@@ -19,11 +20,37 @@ _DESCRIPTORS = "/proc/self/fd"
 class Leftovers:
     """Made before the run. Only more than a clean run leaves is a problem."""
 
-    def __init__(self) -> None:
+    def __init__(self, paths: Collection[str]) -> None:
+        self._paths = paths  # of the test's ports; it grows during the run
         self.old_threads = set(threading.enumerate())
         listed = os.listdir(_DESCRIPTORS)
         os.close(lowest_free := os.open("/", os.O_PATH))  # the listing itself had that number
         self._old_descriptors = set(listed) - {str(lowest_free)}
+        self._patches, self._is_watching = pytest.MonkeyPatch(), False
+        self.kept: list[object] = []  # the test's frames and fixtures, until let_go()
+        self.was_collected = False  # whether it was garbage collection that closed a port
+
+    def watch_pyserial(self) -> None:
+        """A Serial that a driver merely drops closes itself, and leaves no other sign."""
+        base = getattr(sys.modules.get("serial"), "SerialBase", None)
+        if not isinstance(base, type) or self._is_watching:
+            return
+        finalise = getattr(base, "__del__", lambda _: None)
+
+        def note(line: Any) -> None:
+            fd = str(getattr(line, "fd", None))
+            self.was_collected |= fd not in self._old_descriptors and self._is_a_port(fd)
+            finalise(line)
+
+        self._is_watching = True
+        self._patches.setattr(base, "__del__", note, raising=False)
+
+    def let_go(self, more: Callable[[], object] = lambda: None) -> None:
+        """Drop what is kept, and call a function that drops more."""
+        count = self._count()
+        self.kept.clear()
+        more()
+        self.was_collected |= bool(count) and self._count() < count
 
     def threads(self, allowed: int, grace: float) -> list[threading.Thread]:
         """The new threads. If there are more than `allowed`, they get time to end."""
@@ -34,14 +61,12 @@ class Leftovers:
                     thread.join(grace)
         return [thread for thread in new if thread.is_alive()]
 
-    def ports(self, paths: Collection[str], allowed: int) -> int:
-        """How many new descriptors are open on these ports, and are not merely garbage."""
-
-        count = self._count(paths)
-        if count > allowed:
-            gc.collect()
-            count = self._count(paths)
-        return count
+    def ports(self, allowed: int) -> int:
+        """How many new descriptors are open on the test's ports, after garbage collection."""
+        if (count := self._count()) <= allowed:
+            return count
+        self.let_go(gc.collect)
+        return self._count()
 
     def end_threads(self) -> None:
         """Ask the new threads to exit, so that one which spins does not slow all later runs."""
@@ -50,13 +75,19 @@ class Leftovers:
             ident, error = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, error)
 
-    def _count(self, paths: Collection[str]) -> int:
-        count = 0
-        for fd in set(os.listdir(_DESCRIPTORS)) - self._old_descriptors:
-            with contextlib.suppress(OSError):
-                path = os.readlink(f"{_DESCRIPTORS}/{fd}").removesuffix(" (deleted)")
-                count += path in paths or path.startswith("/dev/tty")
-        return count
+    def close(self) -> None:
+        """Stop watching."""
+        self._patches.undo()
+
+    def _count(self) -> int:
+        return sum(map(self._is_a_port, set(os.listdir(_DESCRIPTORS)) - self._old_descriptors))
+
+    def _is_a_port(self, fd: str) -> bool:
+        try:
+            path = os.readlink(f"{_DESCRIPTORS}/{fd}").removesuffix(" (deleted)")
+        except OSError:
+            return False
+        return path in self._paths or path.startswith("/dev/tty")
 
 
 def thread_left(thread: threading.Thread) -> Outcome | None:
@@ -68,23 +99,10 @@ def thread_left(thread: threading.Thread) -> Outcome | None:
     return Outcome(Problem.THREAD_LEFT, place, effect, stacks.show(stack))
 
 
-def port_left() -> Outcome:
-    """There is no telling which line opened it."""
-    effect = (
-        "the port was still open when the test had ended, though it is closed after a clean run"
-    )
-    return Outcome(Problem.PORT_LEFT, "", effect)
-
-
-def skips_cleanup(frame: FrameType, line: int) -> bool:
-    """Whether an exception at this line of a test skips more than assertions, such as close()."""
-    code = frame.f_code
-    try:
-        tree = ast.parse("".join(linecache.getlines(code.co_filename)))
-    except SyntaxError:
-        return True
-    last = max(number or 0 for *_, number in code.co_lines())
-    tries = (node for node in ast.walk(tree) if isinstance(node, ast.Try))
-    final = {node for each in tries for part in each.finalbody for node in ast.walk(part)}
-    statements = (node for node in ast.walk(tree) if isinstance(node, ast.Expr | ast.Delete))
-    return any(line < node.lineno <= last and node not in final for node in statements)
+def port_left(was_collected: bool, details: Collection[str]) -> Outcome:
+    """There is no telling which line opened it. `details` are those of the last error."""
+    what = "was still open when the test had ended"
+    if was_collected:
+        what = "was left for garbage collection to close"
+    effect = f"the port {what}, though it is closed after a clean run"
+    return Outcome(Problem.PORT_LEFT, "", effect, list(details))
