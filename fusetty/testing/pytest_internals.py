@@ -29,6 +29,16 @@ def fixture_name(name: str, value: object) -> str | None:
     return None
 
 
+def wraps_a_setup_method(definition: Any) -> bool:
+    """Whether pytest made this fixture, for such as setup_module or setUpClass."""
+    return bool(definition.argname.startswith(("_xunit_", "_unittest_")))
+
+
+def tear_down_for(session: pytest.Session, item: pytest.Item | None) -> None:
+    """End the scopes that the next test is not in. With None, end them all."""
+    session._setupstate.teardown_exact(item)
+
+
 def has_rewritten_asserts(frame: FrameType) -> bool:
     """Whether its module is one of tests, or a conftest.py."""
     return "@pytest_ar" in frame.f_globals
@@ -49,8 +59,13 @@ def afresh(item: Any) -> Iterator[None]:
             vars(item).pop("_instance", None)
         item._report_sections.clear()
         item.user_properties[:] = properties
-        for name in ("last_type", "last_value", "last_traceback", "last_exc"):
-            vars(sys).pop(name, None)  # pytest keeps them, and they keep ports open
+        forget_last_error()
+
+
+def forget_last_error() -> None:
+    """pytest keeps it for a debugger, and its traceback keeps ports open."""
+    for name in ("last_type", "last_value", "last_traceback", "last_exc"):
+        vars(sys).pop(name, None)
 
 
 def is_expected_to_fail(item: pytest.Item) -> bool:
