@@ -1,24 +1,23 @@
-"""A run of a test with one disturbance, and how it is judged."""
+"""A run of a test with one case."""
 
+import asyncio
 import contextlib
+import time
 from collections.abc import Iterator
+from typing import Any
 
 from fusetty.errors import Error
+from fusetty.explore.case import Case
+from fusetty.explore.outcome import Outcome, Problem
 from fusetty.explore.patience import Patience
-from fusetty.explore.plan import Case
-from fusetty.explore.search import OUT_OF_STEP, Outcome, Problem, is_out_of_step
-from fusetty.explore.tap import Tap
-from fusetty.explore.transcript import sent_in
-from fusetty.testing.explore import errors, leftovers, stacks
+from fusetty.explore.record import Record
+from fusetty.explore.wiretap import Wiretap
+from fusetty.testing.explore import errors, leftovers
 from fusetty.testing.explore.block import Block
-from fusetty.testing.explore.run import (
-    NOT_REACHED,
-    QUIET,
-    ROUNDS_OF_A_STREAM,
-    Baseline,
-    Run,
-    Target,
-)
+from fusetty.testing.explore.deaths import Death
+from fusetty.testing.explore.intrusions import Cancel, Meanwhile
+from fusetty.testing.explore.judge import Judge
+from fusetty.testing.explore.run import QUIET, ROUNDS_OF_A_STREAM, Baseline, Run
 from fusetty.testing.explore.watchdog import Watchdog
 
 __tracebackhide__ = True
@@ -26,43 +25,73 @@ __tracebackhide__ = True
 _CAREFUL_QUIET = 0.5  # seconds; on the real clock, a far end may be slow to get a processor
 _ROUNDS = 20  # of waiting for silence; every retry may have an answer on its way
 _THREAD_GRACE, _CAREFUL_THREAD_GRACE = 2, 12  # seconds; a reader may have a timeout to sit out
-_OF_VALUES = (Problem.WRONG_VALUE, Problem.NO_RECOVERY)
-_FAR_END_FAILED = "that was the far end's own check, which a disturbed conversation cannot pass"
-_ASYNC_ADVICE = "Write `async with explore(...)`, so that the event loop runs as the line settles."
+_FIRST_LOOK, _RAREST_LOOK = 0.01, 1.0  # seconds between looks at a `meanwhile` that still runs
+_STUCK = (Problem.HANG, Problem.SPIN)
+_FROZEN = (
+    "the test has frozen time, so the driver's own timeouts could not end; "
+    "give freeze_time tick=True"
+)
 
 
 class CaseRun(Run):
-    """With no case, it is a check that the test still passes."""
+    """With no case, it is a check that the test still passes.
 
-    def __init__(self, baseline: Baseline, case: Case | None, is_check: bool = False) -> None:
-        super().__init__(baseline)
-        self._case, self._is_check = case, is_check
+    After the case's block, the driver is given `rest` seconds in which to recover.
+    """
+
+    def __init__(
+        self, baseline: Baseline, case: Case | None, is_check: bool = False, rest: float = 0
+    ) -> None:
+        super().__init__(baseline, is_traced=is_check)
+        self._case, self._is_check, self._rest = case, is_check, rest
         self.is_disturbed = bool(case)
         self._watchdog: Watchdog | None = None
         self._block: Block | None = None  # the disturbed one
-        self._error_inside: BaseException | None = None
-        self._shown: int | None = None  # how many events belong in the report
-        self._is_unplugged = self._skipped_cleanup = False
+        self._judge: Judge | None = None
+        self._cancel: Cancel | None = None
+        self._meanwhile: Meanwhile | None = None
+        self._record: Record | None = None
+        self._permitted: Outcome | None = None
+        self._sent_before, self._is_frozen = 0, False
 
-    def note_phase(self, when: str, error: BaseException | None, is_far_ends: bool) -> None:
+    def outcome(self) -> Outcome:
+        """So far. It is final after finish()."""
+        outcome = self.failure or self._permitted or Outcome.right()
+        outcome.excuse = self._permitted.excuse if self._permitted else ""
+        outcome.record = self._record or Record()
+        return outcome
+
+    def note(self, event: str, subject: Any) -> None:
         """See Run."""
-        if self.outcome:
+        super().note(event, subject)
+        if event == "far end" and self._is_inside and self._case:
+            self._keep_lists_in_step(self._entered - 1, has_ended=False)
+
+    def note_phase(self, when: str, error: BaseException | None) -> None:
+        """See Run."""
+        if when == "call" or error:  # removing the port is no part of the dialogue
+            self._take_record()
+        if self.failure:
             return
-        if when == "call":  # removing the port is no part of the dialogue
-            self._show_no_more()
-        if self._watchdog and self._watchdog.outcome:
-            outcome: Outcome | None = self._watchdog.outcome
-        elif not self._block:
-            super().note_phase(when, error, is_far_ends)
-            return
+        deaths = [d for d in self.deaths.so_far() if type(d.error) not in self._baseline.deaths]
+        if self._watchdog and (hang := self._watchdog.outcome):
+            self._fail(hang, deaths)
+        elif self._judge:
+            self._fail(self._judge.after_phase(error, deaths), deaths)
+            self._permitted = self._judge.permitted
+        elif error and self._case and self._case.adapter:
+            may_raise = self._baseline.blocks[self._case.block].options.may_raise
+            if errors.is_allowed(error, may_raise):
+                self._permitted = Outcome.permitted(errors.name_of(error), *errors.where(error))
+            else:
+                self._fail(errors.during_trouble(error, None), deaths)
         else:
-            outcome = self._judge_threads(self._block)
-            if error and not outcome:
-                outcome = self._judge(error, self._block)
-        if outcome and self._block:
-            self._conclude(outcome, is_far_ends)
-        else:
-            self.outcome = outcome
+            super().note_phase(when, error)
+
+    def start_watching(self) -> None:
+        """See Run. Another adapter is there from the start, and so may a hang be."""
+        if self._case and self._case.adapter:
+            self._watch(None, self._baseline.seconds_before)
 
     def stop_watching(self) -> None:
         """See Run."""
@@ -72,121 +101,170 @@ class CaseRun(Run):
     def finish(self) -> None:
         """See Run."""
         self.stop_watching()
-        baseline, block = self._baseline, self._block
-        self._block = self._error_inside = None  # their frames keep ports open
-        self._thread_errors.clear()
-        for tap in self._taps.values():
-            with contextlib.suppress(Error, OSError):  # a port that outlasts the test
-                if self._is_unplugged and tap.port._controls.exists():
-                    tap.port.plug()
-        if block:
-            del block.frame, block.task
-            is_judged = not (self.outcome or self._skipped_cleanup)
+        baseline, left, judge = self._baseline, self.leftovers, self._judge
+        is_judged = bool(judge and not (self.failure or judge.skipped_cleanup))
+        closes_its_port = judge and not judge.skipped_cleanup_inside
+        closes_its_port = closes_its_port and not baseline.leaves_a_port_to_collect
+        last_error = judge.last_error if judge else []
+        del judge
+        left.let_go(self._forget)
+        if self._case:
             is_careful = self._is_check or baseline.is_simulated
-            grace = _CAREFUL_THREAD_GRACE if is_judged and is_careful else _THREAD_GRACE
-            threads = self._leftovers.threads(baseline.threads_left, grace if is_judged else QUIET)
+            grace = _CAREFUL_THREAD_GRACE if is_careful else _THREAD_GRACE
+            threads = left.threads(baseline.threads_left, grace if is_judged else QUIET)
             if len(threads) > baseline.threads_left:
-                if is_judged and (outcome := leftovers.thread_left(threads[-1])):
-                    self._conclude(outcome)
-                self._leftovers.end_threads()
+                if is_judged:
+                    self.failure = leftovers.thread_left(threads[-1])
+                left.end_threads()
             # This also closes what is only garbage, and so frees its name in /dev for the next run.
-            ports = self._leftovers.ports(self._paths, baseline.ports_left)
-            if is_judged and not self.outcome and ports > baseline.ports_left:
-                self._conclude(leftovers.port_left())
+            is_open = left.ports(baseline.ports_left) > baseline.ports_left
+            is_left = is_open or (left.was_collected and closes_its_port)
+            if is_left and is_judged and not self.failure:
+                self.failure = leftovers.port_left(not is_open, last_error)
         super().finish()
 
+    def _forget(self) -> None:
+        """All that holds a frame of the test."""
+        if self._block:
+            del self._block.frame, self._block.task
+        self._block = self._judge = self._cancel = self._meanwhile = self._watchdog = None
+        self.deaths.forget()
+        self.returns.forget()
+
+    def _shape_port(self, number: int, keys: dict[str, object]) -> None:
+        case = self._case
+        if case and case.adapter and number == self._baseline.blocks[case.block].added_as:
+            keys["adapter"] = case.adapter
+
     def _wants_tap(self, port: int) -> bool:
-        return any(target.port == port for target in self._baseline.targets)
+        return any(block.port == port for block in self._baseline.blocks)
+
+    def _watch(self, block: Block | None, more_seconds: float = 0) -> Watchdog:
+        baseline = self._baseline
+        if not self._watchdog:
+            own = baseline.blocks[self._case.block] if self._case else block
+            seconds = baseline.seconds + self._rest + more_seconds
+            timeout = own.options.timeout if own else None
+            patience = Patience(timeout, baseline.is_simulated, seconds, baseline.cost)
+            known = () if self._is_check else baseline.known_hangs
+            self._watchdog = Watchdog(patience, known, self.leftovers.old_threads)
+        return self._watchdog
 
     def _enter(self, block: Block, number: int) -> Iterator[float]:
-        baseline, case = self._baseline, self._case
-        if not self._watchdog:
-            options = baseline.targets[case.block].options if case else block.options
-            timeout, old = options.timeout, self._leftovers.old_threads
-            patience = Patience(timeout, baseline.is_simulated, baseline.seconds, baseline.cost)
-            known = () if self._is_check else baseline.known_hangs
-            self._watchdog = Watchdog(patience, known, old, block.task)
-        if case and case.block == number and (tap := self._tap(number)):
-            self._block = block
-            tap.disturb(case.disturbance)
-            if case.disturbance.at is None:  # a driver that listens gets time to notice
-                yield from self._settle(tap, number)
-
-    def _leave(self, block: Block, number: int, error: BaseException | None) -> Iterator[float]:
+        self._watch(block).stopper.task = block.task
         if not (tap := self._tap(number)):
             return
-        if block is self._block:
-            if self._watchdog and self._watchdog.outcome:
-                self._show_no_more()
-            with contextlib.suppress(Error, OSError):  # the test has removed the port
-                tap.disturb(None)
-                if self._case and self._case.kind == "unplug" and tap.has_struck():
-                    self._is_unplugged = not block.options.replug
-                    if block.options.replug:
-                        tap.port.plug()
-            self._error_inside = error
-        if error and (block is self._block or self._is_unplugged):
-            block.swallows = errors.is_allowed(error, block.options.may_raise)
+        case = self._case if self._case and self._case.block == number else None
+        if not case:
+            tap.begin(None)
+            return
+        self._block, self._judge = block, Judge(block, self.returns)
+        self._is_frozen = _is_time_frozen()
+        self._keep_lists_in_step(number, has_ended=False)
+        if "meanwhile" in case.kinds and block.options.meanwhile:
+            self._meanwhile = Meanwhile(block)
+            self._sent_before = tap.port.status()["counters"]["tx"]
+        tap.begin(case, self._intrude)
+        if case.is_at_once:  # a driver that listens gets time to notice
+            yield from self._settle(tap, number)
+        if "cancel" in case.kinds:
+            self._cancel = Cancel(block)
+
+    def _intrude(self, kind: str) -> None:
+        if intrusion := self._cancel if kind == "cancel" else self._meanwhile:
+            intrusion.strike()
+
+    def _leave(self, block: Block, number: int, error: BaseException | None) -> Iterator[float]:
+        judge, is_disturbed = self._judge, block is self._block
+        is_cancelled = is_disturbed and self._cancel and self._cancel.end(error)
+        if not (tap := self._tap(number)):
+            return
+        if self._is_stuck():
+            self._take_record()
+        tap.end()
+        if judge and is_disturbed:
+            judge.port_is_gone = tap.is_unplugged
+        if judge and error and is_cancelled and not self._is_stuck():
+            judge.note_cancelled(error)
+            block.swallows = True
+        elif judge and error and (is_disturbed or judge.port_is_gone):
+            block.swallows = judge.swallows(error, block)
+        if judge and is_disturbed and self._meanwhile:
+            yield from self._join(self._meanwhile, judge, tap, number)
         if block.swallows or not error:
             yield from self._settle(tap, number)
+            if is_disturbed and self._rest:
+                yield self._rest
+                yield from self._settle(tap, number)
+        if is_disturbed:
+            self._keep_lists_in_step(number, has_ended=True)
+        self.deaths.mark_tasks()
 
-    def _show_no_more(self) -> None:
-        if self._shown is None and self._case and (tap := self._tap(self._case.block)):
-            self._shown = tap.catch_up()
+    def _join(self, other: Meanwhile, judge: Judge, tap: Wiretap, number: int) -> Iterator[float]:
+        seconds, watchdog = _FIRST_LOOK, self._watch(None)
+        watchdog.awaited = other.stack
+        while other.is_running() and not self._is_stuck():
+            yield seconds
+            seconds = min(2 * seconds, _RAREST_LOOK)
+        watchdog.awaited = None
+        other.join()
+        with contextlib.suppress(Error, OSError):  # the test has removed the port
+            status = tap.port.status()
+            # The function may be close(), and then the port is as good as unplugged.
+            judge.port_is_gone |= other.has_struck and not status["open"]
+            sent = status["counters"]["tx"] - self._sent_before
+            is_alone = bool(self._case and self._case.kinds == ("meanwhile",))
+            both_spoke = sent > self._baseline.blocks[number].sent and not judge.port_is_gone
+            judge.note_meanwhile(other.error, both_spoke and is_alone)
 
-    def _tap(self, block: int) -> Tap | None:
-        targets = self._baseline.targets
-        return self._taps.get(targets[block].port) if block < len(targets) else None
+    def _keep_lists_in_step(self, number: int, has_ended: bool) -> None:
+        """A retry must not use up a reply that a list holds for after the block."""
+        if self._case and "meanwhile" in self._case.kinds:
+            return  # its requests are no retries
+        for far_end, turns in zip(
+            self._far_ends, self._baseline.blocks[number].turns, strict=False
+        ):
+            if len(turns) == len(far_end._turns_given()):
+                most = [max(1, turn) for turn in turns]
+                far_end._set_turns(*((turns, None) if has_ended else (None, most)))
 
-    def _settle(self, tap: Tap, block: int) -> Iterator[float]:
-        target = self._baseline.targets[block]
+    def _is_stuck(self) -> bool:
+        return bool(self._watchdog and self._watchdog.outcome)
+
+    def _take_record(self) -> None:
+        if not self._record and (tap := self._tap(self._case.block if self._case else 0)):
+            self._record = tap.record()
+
+    def _tap(self, block: int) -> Wiretap | None:
+        blocks = self._baseline.blocks
+        return self._taps.get(blocks[block].port) if block < len(blocks) else None
+
+    def _settle(self, tap: Wiretap, block: int) -> Iterator[float]:
+        target = self._baseline.blocks[block].target
         if target.is_stream:
             return tap.settle(QUIET, ROUNDS_OF_A_STREAM)
         is_careful = self._is_check and not self._baseline.is_simulated
         return tap.settle(target.slowest_reply + (_CAREFUL_QUIET if is_careful else QUIET), _ROUNDS)
 
-    def _judge(self, error: BaseException, block: Block) -> Outcome | None:
-        if hang := errors.timed_out(self._error_inside or error):
-            return hang
-        if self._error_inside and not block.swallows:  # whatever went wrong as it was unwound
-            return errors.during_trouble(self._error_inside, False)
-        if not self._is_unplugged:
-            outcome = errors.afterwards(error, block.frame)
-            outcome.advice = outcome.advice or _ASYNC_ADVICE * block.stops_the_loop
-            return outcome
-        if not errors.is_allowed(error, block.options.may_raise):
-            return errors.during_trouble(error, True)
-        ends = (each for each in stacks.of_error(error) if each[0] is block.frame)
-        self._skipped_cleanup |= any(leftovers.skips_cleanup(*each) for each in ends)
-        return None
+    def _fail(self, failure: Outcome | None, deaths: list[Death]) -> None:
+        if not failure:
+            return
+        self.failure = failure
+        for who, error in deaths:
+            if who not in failure.effect:
+                died = f"Before that, {who} had died of {errors.name_of(error)}:"
+                failure.details = [*failure.details, "", died, *errors.where(error)[1]]
+                break
+        if failure.problem in _STUCK:
+            if self._is_frozen:
+                failure.doubt = _FROZEN
+            self._baseline.known_hangs.add(failure.place)
 
-    def _judge_threads(self, block: Block) -> Outcome | None:
-        for error in self._thread_errors:
-            is_usual = type(error) in self._baseline.thread_errors
-            if not (is_usual or errors.is_allowed(error, block.options.may_raise)):
-                outcome = errors.during_trouble(error, False)
-                outcome.effect += ", and one of its threads died of it"
-                return outcome
-        return None
 
-    def _conclude(self, outcome: Outcome, is_far_ends: bool = False) -> None:
-        assert self._case
-        target = self._baseline.targets[self._case.block]
-        tap = self._taps[target.port]
-        outcome.events, self.outcome = tap.events[: self._shown], outcome
-        if not tap.has_struck():
-            outcome.doubt = NOT_REACHED
-        elif is_far_ends:
-            outcome.doubt = _FAR_END_FAILED
-        elif outcome.problem in _OF_VALUES and self._is_out_of_step(self._case, target, tap):
-            outcome.doubt = OUT_OF_STEP
-        elif self._is_check and outcome.problem in (Problem.HANG, Problem.SPIN):
-            self._baseline.known_hangs.add(outcome.place)
-
-    def _is_out_of_step(self, case: Case, target: Target, tap: Tap) -> bool:
-        if target.answers_in_turn:
-            marks = (n for n, e in enumerate(tap.events) if e.get("value") == str(case.disturbance))
-            has_strayed = not target.sent.startswith(sent_in(tap.events[next(marks, 0) :]))
-            if has_strayed or (case.kind == "unplug" and not self._is_unplugged):
-                return True
-        return is_out_of_step(target.exchanges, tap.as_sent())
+def _is_time_frozen() -> bool:
+    """As by freezegun. A clock that runs, even the simulated one, never gives one time twice."""
+    now = time.monotonic
+    with contextlib.suppress(RuntimeError):
+        if isinstance(loop := asyncio.get_running_loop(), asyncio.BaseEventLoop):
+            now = loop.time
+    return len({now() for _ in range(3)}) == 1

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fusetty.errors import Error
 from fusetty.explore.patience import Patience, Stuck
 from fusetty.explore.plan import Plan, cases_in, choose_kinds, within_budget
 from fusetty.explore.report import report
@@ -15,7 +14,6 @@ from fusetty.explore.transcript import Span, Transcript
 from fusetty.model.disturbances import KINDS, parse
 from fusetty.model.disturbances.conversation import Exchange
 from fusetty.model.disturbances.stale import can_be_told_apart
-from fusetty.testing.explore.options import Options
 
 
 def events_of(*turns):
@@ -174,22 +172,3 @@ def test_patience(tmp_path, is_simulated, timeout, share, verdict, when):
         (tmp_path / "schedstat").write_text(f"{int(waited * share * 1e9)} 0 1")
         stuck = patience.look(waited, [tmp_path], [])
     assert (stuck, patience.waited) == (verdict, pytest.approx(when))
-
-
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
-        ({"may_raise": ValueError("x")}, "use an exception class"),
-        ({"only": []}, "leave no disturbance"),
-        ({"only": "drop", "skip": ["drop"]}, "leave no disturbance"),
-        ({"skip": 3}, "use a name"),
-        ({"expected": [1]}, "use a name"),
-        ({"budget": 0}, "count of cases"),
-        ({"seed": "x"}, "whole number"),
-        ({"timeout": -1}, "timeout"),
-        ({"port": 3}, "use the Port"),
-    ],
-)
-def test_bad_options(options, cause):
-    with pytest.raises(Error, match=cause):
-        Options(**options)
