@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -9,21 +10,24 @@ import pytest
 
 from fusetty.errors import Error
 from fusetty.testing.explore import PROPERTY
+from fusetty.testing.pytest_internals import definitions_of
 
 if TYPE_CHECKING:
     from fusetty.testing.reporter import Reporter
 
-_EXPLORER = "fusetty explorer"
+EXPLORER = "fusetty explorer"
+_MOST_WORKERS = 64
 
 
 @pytest.fixture
 def explore(request: pytest.FixtureRequest) -> Callable[..., Any]:
     """Runs the test again for each way in which the wire could go wrong in `with explore():`.
 
-    explore(may_raise=(), *, only=None, skip=(), expected=(), replug=False, port=None,
-    timeout=None, budget=200, seed=0)
+    explore(may_raise=(), *, may_return=(), thorough=False, meanwhile=None, only=None, skip=(),
+    expected=(), must_judge=False, replug=False, recover_within=None, port=None, timeout=None,
+    budget=None, seed=0)
     """
-    explorer = request.config.pluginmanager.get_plugin(_EXPLORER)
+    explorer = request.config.pluginmanager.get_plugin(EXPLORER)
     if not explorer or not explorer.run:
         raise Error("explore has to be an argument of the test, or of one of its fixtures")
     run: Callable[..., Any] = explorer.run
@@ -32,15 +36,25 @@ def explore(request: pytest.FixtureRequest) -> Callable[..., Any]:
 
 def add_option(parser: pytest.Parser) -> None:
     """For pytest_addoption."""
+    group = parser.getgroup("fusetty")
     about = "run only this case of a test that uses the explore fixture"
-    parser.getgroup("fusetty").addoption("--fusetty-case", metavar="ID", help=about)
+    group.addoption("--fusetty-case", metavar="ID", help=about)
+    about = "explore thoroughly, in every block that is not given thorough=False"
+    group.addoption("--fusetty-thorough", action="store_true", help=about)
+    parser.addini("fusetty_thorough", about, type="bool", default=False)
+    about = "how many processes run one test's cases; by default, a thorough search uses each core"
+    group.addoption("--fusetty-workers", metavar="N", type=_count, help=about)
+
+
+def _count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and 1 <= int(text) <= _MOST_WORKERS):
+        raise argparse.ArgumentTypeError(f"use a number from 1 to {_MOST_WORKERS}")
+    return int(text)
 
 
 def _uses_explore(item: pytest.Item) -> bool:
     """A project may have a fixture of its own with that name."""
-    fixtures = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
-    definitions = fixtures.get("explore", ())
-    for definition in reversed(definitions):
+    for definition in reversed(definitions_of(item, "explore")):
         if definition.func.__module__ == __name__:
             return True
         if "explore" not in definition.argnames:
@@ -60,10 +74,10 @@ class Exploring:
         is_worker = hasattr(session.config, "workerinput")
         if session.config.getoption("fusetty_case") and not (items or is_worker):
             raise pytest.UsageError("--fusetty-case: no chosen test uses the explore fixture")
-        if items and not plugins.has_plugin(_EXPLORER):
+        if items and not plugins.has_plugin(EXPLORER):
             from fusetty.testing.explore.explorer import Explorer
 
-            plugins.register(Explorer(self._reporter, items), _EXPLORER)
+            plugins.register(Explorer(session.config, self._reporter, items), EXPLORER)
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         stats = terminalreporter.stats

@@ -1,14 +1,11 @@
 """The explore fixture, on drivers with one bug each and on careful ones."""
 
 import re
-import shutil
-import subprocess
-import sys
 import textwrap
-from pathlib import Path
-from xml.etree import ElementTree
 
 import pytest
+
+from tests.mounted.testing.session import Session
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -24,30 +21,8 @@ def check(port, explore, driver, replies=REPLIES, **options):
 """
 
 
-class Session:
-    """One run of pytest, with each test's result as JUnit XML has it."""
-
-    def __init__(self, directory, source, *flags, clock="simulated", typed=""):
-        shutil.copy(Path(__file__).with_name("sensors.py"), directory)
-        (directory / "test_it.py").write_text(HEAD + textwrap.dedent(source))
-        command = [sys.executable, "-m", "pytest", "-p", "no:hypothesispytest", "--junit-xml=r.xml"]
-        done = subprocess.run(
-            [*command, f"--fusetty-clock={clock}", *flags],
-            cwd=directory,
-            input=typed,
-            capture_output=True,
-            text=True,
-        )
-        self.status, self.output = done.returncode, done.stdout + done.stderr
-        self.tests = list(ElementTree.parse(directory / "r.xml").iter("testcase"))
-
-    def __getitem__(self, name):
-        """Such as "passed: ..." or "failure: ...", on one line."""
-        (test,) = (each for each in self.tests if each.get("name") == f"test_{name}")
-        bad = [each for each in test if each.tag in ("failure", "error", "skipped")]
-        texts = [f"{each.tag}: {each.text or each.get('message')}" for each in bad]
-        summary = "".join(each.get("value") for each in test.iter("property"))
-        return " ".join(" ".join(texts or [f"passed: {summary}"]).split())
+def run(directory, source, *flags, **options):
+    return Session(directory, HEAD + textwrap.dedent(source), *flags, **options)
 
 
 BUGS = {
@@ -70,7 +45,7 @@ BUGS = {
     "DrainsForEver": ("only='stall'", "was still waiting 60 minutes later"),
     "LeaksThePort": ("only='lost'", "Port left open After the reply was lost"),
     "LeaksAThread": ("only='lost'", "Thread left running in blink"),
-    "LosesItsThread": ("only='lost'", "raised ValueError, which is not in may_raise, and one of"),
+    "LosesItsThread": ("only='lost'", "not in may_raise, and the thread LosesItsThread.read"),
     "Careful": ("only='unplug', replug=True, budget=1", "No recovery"),
     "Spins": ("only='lost'", "Spin in receive, at sensors.py"),
 }
@@ -81,7 +56,7 @@ def test_each_bug_is_found(tmp_path, driver):
     options, words = BUGS[driver]
     source = f"def test_it(serial_port, explore): check(serial_port, explore, {driver}, {options})"
     # Under the launcher, each of a spin's calls takes many times the processor time that counts.
-    session = Session(tmp_path, source, clock="real" if driver == "Spins" else "simulated")
+    session = run(tmp_path, source, clock="real" if driver == "Spins" else "simulated")
     assert session["it"].startswith("failure: Exploring found 1 problem in")
     assert words in session["it"]
     assert "warning" not in session.output
@@ -119,18 +94,14 @@ def test_sound_drivers_get_no_finding(tmp_path):
                     assert s.read(1) == 1111
                 assert s.read(2) == 2222
     """
-    session = Session(tmp_path, source)
-    assert session["careful"] == "passed: Exploring found no problem in 53 cases."
-    assert session["retrying_across_a_cable"].startswith(
-        "passed: Exploring found no problem in 14 cases. The budget left out 90 cases:"
-    )
-    assert session["reconnecting"] == "passed: Exploring found no problem in 3 cases."
-    assert session["slow_device"] == "passed: Exploring found no problem in 2 cases."
-    assert (
-        "Not counted: lost-0. It failed, but the far end answers in turn"
-        in session["list_of_replies"]
-    )
+    session = run(tmp_path, source)
+    cases = {"careful": 53, "retrying_across_a_cable": 14, "reconnecting": 3, "slow_device": 2}
+    for name, count in cases.items():
+        assert session[name].startswith(f"passed: Exploring found no problem in {count} cases.")
+    assert "The budget left out 90 cases:" in session["retrying_across_a_cable"]
+    assert "no problem in 1 case. 1 case gave the right value" in session["list_of_replies"]
     assert "Not counted: stall-0." in session["recording"]
+    assert "PytestWarning: Not counted: stall-0." in session.output
     assert (session.status, len(session.tests)) == (0, 6)
     assert "test_careful: Exploring found no problem" in session.output
 
@@ -146,7 +117,7 @@ ONE_BUG = """
 
 
 def test_the_report_and_its_command(tmp_path):
-    output = Session(tmp_path, ONE_BUG, clock="real").output
+    output = run(tmp_path, ONE_BUG, clock="real").output
     report = re.sub(r"\d\.\d{3}  ", "0.000  ", output)
     assert (
         textwrap.dedent("""
@@ -170,30 +141,30 @@ def test_the_report_and_its_command(tmp_path):
     assert "The same in 1 more case: noise.\n" in report
     assert "fusetty trace of" not in report
     (flags,) = re.findall("Run it alone: pytest (.*)", report)
-    alone = Session(tmp_path, ONE_BUG, "-s", *flags.split())
+    alone = run(tmp_path, ONE_BUG, "-s", *flags.split())
     assert alone["it"].startswith("failure: Exploring found 1 problem in 1 case: no recovery.")
     assert alone.output.count("a run\n") == 2  # the clean one, and the case
 
 
 def test_a_case_that_passes_or_does_not_exist(tmp_path):
-    assert Session(tmp_path, ONE_BUG, "--fusetty-case=unplug").status == 0
-    assert "did you mean lost-0?" in Session(tmp_path, ONE_BUG, "--fusetty-case=lost0")["it"]
+    assert run(tmp_path, ONE_BUG, "--fusetty-case=unplug").status == 0
+    assert "did you mean lost-0?" in run(tmp_path, ONE_BUG, "--fusetty-case=lost0")["it"]
 
 
 def test_xdist(tmp_path):
-    session = Session(tmp_path, ONE_BUG, "-n1")
+    session = run(tmp_path, ONE_BUG, "-n1")
     assert "--fusetty-case noise-0-00" in session["it"]
     assert "1 failed, 1 passed" in session.output
 
 
 def test_x_stops_at_the_first_finding(tmp_path):
-    session = Session(tmp_path, ONE_BUG, "-x")
+    session = run(tmp_path, ONE_BUG, "-x")
     assert "It stopped early, and did not run 2 cases." in session["it"]
     assert len(session.tests) == 1
 
 
 def test_pdb_is_entered_once_in_the_simplest_case(tmp_path):
-    session = Session(tmp_path, ONE_BUG, "--pdb", typed="p line\nc\n")
+    session = run(tmp_path, ONE_BUG, "--pdb", typed="p line\nc\n")
     assert session.output.count("entering PDB") == 1
     assert r"(Pdb) b'\nV2=2222*8D'" in session.output
 
@@ -214,7 +185,7 @@ def test_known_findings(tmp_path):
         def test_marked(serial_port, explore):
             check(serial_port, explore, TakesAnyReply, only="stale")
     """
-    session = Session(tmp_path, source)
+    session = run(tmp_path, source)
     assert session["known"].startswith("skipped: Expected: no recovery at test_it.py:9")
     assert "lost-0 was expected to fail, but it passes" in session["fixed"]
     assert session["another"].startswith("failure: Exploring found 1 problem in 3 cases: no rec")
@@ -245,9 +216,9 @@ def test_async(tmp_path):
         def test_hangs(serial_port, explore):
             asyncio.run(use(serial_port, explore, None, only="lost"))
     """
-    session = Session(tmp_path, source)
-    assert session["sound"] == "passed: Exploring found no problem in 4 cases."
-    assert session["plain_with"] == "passed: Exploring found no problem in 1 case."
+    session = run(tmp_path, source)
+    assert session["sound"].startswith("passed: Exploring found no problem in 4 cases.")
+    assert session["plain_with"].startswith("passed: Exploring found no problem in 1 case.")
     assert "Hang in read, at sensors.py" in session["hangs"]
 
 
@@ -290,7 +261,7 @@ def test_mistakes(tmp_path):
             def test_own(self, explore):
                 assert explore == 5
     """
-    session = Session(tmp_path, source)
+    session = run(tmp_path, source)
     assert "nothing crossed the wire in this explore() block" in session["silent"]
     assert "but no `with explore():` block" in session["no_block"]
     assert "assert 7 == 1111" in session["fails_anyway"]
