@@ -14,7 +14,7 @@ from fusetty.model.text import is_text, show_bytes
 # A driver that limits a message's length soon gets that far. After that a trickle is enough to keep
 # one waiting that has no limit, and it costs far less.
 _AT_FULL_SPEED = 4200  # bytes
-_SHORTEST_GAP, _GAP_OF_THE_TRICKLE = 0.005, 0.025  # seconds
+_SHORTEST_GAP, _GAP_OF_THE_TRICKLE = 0.005, 0.04  # seconds
 _FILLERS = b"UxZqwj" + bytes(range(256))
 _JUNK_LINE = 7  # bytes
 
