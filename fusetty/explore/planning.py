@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from fusetty.explore.case import Case, Fault
 from fusetty.explore.target import Target
-from fusetty.model.disturbances import ALL_KINDS
+from fusetty.model.disturbances import KINDS
 from fusetty.model.disturbances.disturbance import Disturbance, Holding
 from fusetty.model.disturbances.split import Split
 from fusetty.model.disturbances.unplug import Unplug
@@ -19,8 +19,8 @@ def cases_in(target: Target, kinds: Iterable[str], block: int = 0) -> Iterator[C
     """Every single case of these kinds, the simplest first."""
     scope = target.scope
     for name in kinds:
-        if name in ALL_KINDS and name not in scope.impossible:
-            for disturbance in ALL_KINDS[name].cases(target.conversation):
+        if name in KINDS and name not in scope.impossible:
+            for disturbance in KINDS[name].cases(target.conversation):
                 yield from (case_of(each, target, block) for each in _forms(disturbance, target))
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Collection, Iterable
 
 from fusetty.errors import Error
-from fusetty.model.disturbances import ALL_KINDS
+from fusetty.model.disturbances import KINDS
 from fusetty.model.disturbances.disturbance import Tried
 from fusetty.model.text import quote, unknown
 
 BUDGET, THOROUGH_BUDGET = 200, 1000  # cases
 PAIRS = "pairs"
-KIND_NAMES = (*ALL_KINDS, PAIRS)
+KIND_NAMES = (*KINDS, PAIRS)
 _CARRIED_OUT_BY_THE_USER = ("cancel", "meanwhile", "adapter")
 
 Names = str | Iterable[str]
@@ -54,7 +54,7 @@ class Scope:
     def _is_wanted(self, kind: str) -> bool:
         if kind in self.skipped or kind in self.named:
             return kind not in self.skipped
-        tried = Tried.THOROUGHLY if kind == PAIRS else ALL_KINDS[kind].tried
+        tried = Tried.THOROUGHLY if kind == PAIRS else KINDS[kind].tried
         if self.named == [PAIRS]:  # they are made of the others
             return tried is not Tried.BY_NAME
         if self.has_only:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from fusetty.explore.reports.wording import Wording, count, counted, duration, filled
 from fusetty.explore.result import Result
 from fusetty.explore.scope import KIND_NAMES, PAIRS
-from fusetty.model.disturbances import ALL_KINDS
+from fusetty.model.disturbances import KINDS
 from fusetty.model.disturbances.disturbance import Tried
 
 _ERRORS_SHOWN = 8
@@ -35,7 +35,7 @@ def untried(result: Result, wording: Wording) -> dict[str, str]:
     scopes, found = [target.scope for target in result.targets], {}
     tried = {verdict.case.kind for verdict in result.verdicts} | result.left_out.keys()
     for name in KIND_NAMES if result.is_complete else ():
-        kind = ALL_KINDS.get(name)
+        kind = KINDS.get(name)
         needs = filled(kind.needs, wording, name) if kind else ""
         is_thorough = name == PAIRS or bool(kind and kind.tried is Tried.THOROUGHLY)
         if name in tried:

@@ -43,9 +43,8 @@ _OTHERS: tuple[type[Disturbance], ...] = (
     *(Unsolicited, Rare, Reboot),
     *(Meanwhile, Cancel, OtherAdapter),
 )
-ALL_KINDS = {kind.name: kind for kind in (*_OF_THE_WIRE, *_OTHERS)}
+KINDS = {kind.name: kind for kind in (*_OF_THE_WIRE, *_OTHERS)}
 WIRE_KINDS = {kind.name: kind for kind in _OF_THE_WIRE}  # those that `disturb` takes
-KINDS = {kind.name: kind for kind in _OF_THE_WIRE[:13]}
 
 _MOST_IN_A_LINE, _MOST_SECONDS = 8, 10_000
 _VALUES: dict[str, tuple[str, Callable[[str], object], str]] = {

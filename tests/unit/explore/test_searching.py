@@ -12,6 +12,8 @@ from fusetty.explore.reports.formats import as_json, as_junit
 from fusetty.explore.reports.text import report
 from fusetty.explore.reports.wording import COMMAND
 from fusetty.explore.searching import Search
+from fusetty.explore.verdicts import is_out_of_step
+from fusetty.model.disturbances.conversation import Exchange
 from tests.unit.explore.conversations import target_of
 
 
@@ -154,3 +156,11 @@ def test_json_and_junit_hold_every_case():
     (suite,) = ElementTree.fromstring(as_junit(result, how_to_run, COMMAND))
     assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["6", "2", "1"]
     assert "the 1st byte of the reply was lost" in suite.find("testcase/failure").text
+
+
+def test_only_another_answer_to_a_retry_is_the_far_ends_fault():
+    first, second, other = Exchange(b"q", b"1"), Exchange(b"q", b"2"), Exchange(b"r", b"3")
+    assert is_out_of_step([first], [first, second])
+    assert is_out_of_step([first, other], [first, Exchange(b"q", b"3")])
+    assert not is_out_of_step([first], [first, first])
+    assert not is_out_of_step([first, second], [first, second])
