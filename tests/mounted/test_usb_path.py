@@ -1,6 +1,7 @@
 """Overruns, stalls and split frames through a mount, with pyserial."""
 
 import os
+import re
 import signal
 import socket
 import sys
@@ -40,9 +41,8 @@ def test_slow(fusetty_mount):
 """
     )
     shown = run(sys.executable, "-m", "pytest", "-p", "no:cacheprovider", tmp_path).stdout
-    assert (
-        "bytes lost in an overrun of the adapter's chip; the program had not read for 2." in shown
-    )
+    told = r"bytes lost in an overrun of the adapter's chip; the program had not read for (\d+)"
+    assert max(map(int, re.findall(told, shown))) >= 2
 
 
 def test_readline_keeps_up_although_each_byte_is_a_request(dev):

@@ -209,13 +209,14 @@ def test_vtime_ends_a_read(pair):
 
 def test_8e2_at_9600_is_paced_within_two_percent(dev, tty):
     one, other = (tty(dev[name], f"{RAW} 9600 8E2") for name in ("tty00", "tty01"))
-    errors = []
-    while len(errors) < 4 and not (errors and errors[-1] < 0.02):  # a busy machine only adds time
+    with dev["tty01"].trace() as trace:
         start = time.monotonic()
         os.write(one, bytes(1600))
         read_exactly(other, 1600)
-        errors.append((time.monotonic() - start) / 2 - 1)
-    assert min(errors) >= 0 and errors[-1] < 0.02
+        assert time.monotonic() - start >= 2  # a busy machine adds time, so the trace bounds it
+        first, *_, last = (event for event in trace.read() if event["event"] == "rx")
+    end = last["time"] + len(bytes.fromhex(last["data"])) * 12 / 9600
+    assert end - first["time"] == pytest.approx(2, rel=0.02)
 
 
 def test_tcdrain_returns_when_the_far_end_has_the_bytes(dev, tty):

@@ -10,7 +10,6 @@ import struct
 import sys
 import termios
 import threading
-import time
 
 import pytest
 
@@ -306,12 +305,11 @@ def test_any_ioctl_through_the_mount_gets_a_clean_answer(fast):
 
 def test_an_echo_storm_leaves_other_ports_usable(fast, tty):
     os.write(tty(fast["tty02"]), b"\x01\n")
-    time.sleep(0.5)
+    until(lambda: fast["tty02"].status()["counters"]["rx"] > 1000)
     one, other = tty(fast["tty00"], RAW), tty(fast["tty01"], RAW)
     for _ in range(20):
         os.write(one, b"x")
         assert select.select([other], [], [], 10)[0] and os.read(other, 1) == b"x"
-    assert fast["tty02"].status()["counters"]["rx"] > 1000
 
 
 @pytest.mark.parametrize("ending", ["hangup", "unplug", "close"])

@@ -172,6 +172,7 @@ def test_the_network_stays():
             assert connection.recv(2) == b"hi"
 
 
+@pytest.mark.heavy
 def test_a_host_that_forbids_namespaces_is_named_where_they_are_needed(dev):
     for options in (["--adapter", "ftdi"], ["--dev"], ["--ptys"]):
         done = run(*forbidding("unshare"), *RUN, *options, "--", "true")

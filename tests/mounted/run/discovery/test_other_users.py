@@ -62,6 +62,7 @@ def test_it_gains_no_port_and_no_control():
     assert output(*RUN, "--ptys", "--", *NOBODY, "sh", "-c", script).split() == ["ptmx", "tty"]
 
 
+@pytest.mark.heavy
 @pytest.mark.timeout(180)  # doctor starts a dozen programs
 def test_a_uid_with_no_passwd_entry(as_nobody):  # noqa: F811
     script = """

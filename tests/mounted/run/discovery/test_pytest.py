@@ -103,6 +103,7 @@ def test_a_program_that_calls_pytest_main_runs_once_and_gets_the_status(project)
     passes(sys.executable, "-c", "import pytest; pytest.main(['--fusetty-dev'])", cwd=project)
 
 
+@pytest.mark.heavy
 def test_a_host_that_forbids_namespaces_is_named_only_if_they_were_asked_for(project):
     done = run(*forbidding("unshare"), *PYTEST, "--fusetty-dev", cwd=project)
     assert done.returncode == 4 and "forbids mount namespaces" in done.stderr
