@@ -39,7 +39,7 @@ def test_the_c_header_has_the_same_numbers(tmp_path):
 
 def test_our_numbers_are_the_kernels(tmp_path):
     ours = {name for name, value in numbers(abi).items() if value >> 8 & 0xFF == 0xF7}
-    lacking = {"ADDRB", *ours, *numbers(constants)}
+    lacking = {"ADDRB", "LONGEST_REASON", *ours, *numbers(constants)}
     facts = {name: value for name, value in numbers(abi).items() if name not in lacking}
     facts = {
         name.replace("IOC_", "_IOC_") if name.startswith("IOC_") else name: v
