@@ -21,8 +21,13 @@ class Printed:
             os.set_blocking(reader, False)
         self._output, self._errors, self._lock = bytearray(), bytearray(), threading.Lock()
         self._stop = os.eventfd(0)
-        self._thread = threading.Thread(target=self._keep_reading, daemon=True)
-        self._thread.start()
+        self._thread: threading.Thread | None = None
+
+    def keep_reading(self) -> None:
+        """From now on the pipes never fill. That takes a thread, which a short run can spare."""
+        if not self._thread:
+            self._thread = threading.Thread(target=self._keep_reading, daemon=True)
+            self._thread.start()
 
     def so_far(self) -> tuple[bytes, bytes]:
         """Its standard output, and its standard error."""
@@ -34,8 +39,9 @@ class Printed:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        os.eventfd_write(self._stop, 1)
-        self._thread.join()
+        if self._thread:
+            os.eventfd_write(self._stop, 1)
+            self._thread.join()
         for fd in (*self._readers, *self.writers, self._stop):
             os.close(fd)
 

@@ -18,6 +18,7 @@ from fusetty.errors import Error
 from fusetty.explore.rehearsed import RehearsedReplay
 from fusetty.far_ends.choice import Choice
 from fusetty.far_ends.far_end import FarEnd
+from fusetty.far_ends.replay.replay import Replay
 from fusetty.host import clock
 from fusetty.model.adapters import IDEAL
 from fusetty.model.config.options import Options, absolute, choose_config
@@ -78,13 +79,14 @@ class Scene:
 
 
 class Stage:
-    """A `with` block keeps its mount. Set `exchanges` once a recording has been rehearsed."""
+    """A `with` block keeps its mount."""
 
     def __init__(self, hardware: Hardware) -> None:
         self._hardware, self._usual_ports = hardware, hardware.ports()
+        self._has_names = hardware.needs_dev()
         self._environments: dict[str | None, dict[str, str]] = {}
-        self._port_name = hardware.port
-        self.exchanges: Sequence[Exchange] | None = None
+        self._port: Port | None = None  # each run's has the same path
+        self._rehearsal: tuple[Sequence[Exchange], Replay] | None = None
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -113,15 +115,15 @@ class Stage:
         self.empty_scratch()
         write_control(self._mount.path, ".add", config)
         try:
-            if not self._environments:
-                self._port_name = place.choose_port(self._mount.path, names, self._port_name).name
-            port = self._mount[self._port_name or ""]
+            port = self._port or place.choose_port(self._mount.path, names, self._hardware.port)
+            self._port = port
             if adapter not in self._environments:
                 self._environments[adapter] = self._environment(port)
             yield Scene(port, self._far_end(port), self._environments[adapter])
         finally:
             write_control(self._mount.path, ".remove", " ".join(names))
-            write_control(self._mount.path, ".free-names", "now")
+            if adapter or self._has_names:  # or the next would get another number in /dev
+                write_control(self._mount.path, ".free-names", "now")
 
     @contextlib.contextmanager
     def device(self, scene: Scene, hears_all: bool) -> Iterator[None]:
@@ -136,6 +138,11 @@ class Stage:
                 scene.far_end.__exit__(cut_short)
             except Error as error:
                 scene.device_failure = self._explained(error)
+
+    def rehearse(self, clean: Scene, exchanges: Sequence[Exchange]) -> None:
+        """If the device is a recording, have it answer by these exchanges from now on."""
+        if isinstance(clean.far_end, Replay):
+            self._rehearsal = exchanges, clean.far_end
 
     def expand(self, word: str, scene: Scene) -> str:
         """Put the paths in place of {port} and {tmp}, and follow the port to another adapter."""
@@ -167,9 +174,9 @@ class Stage:
         return found
 
     def _far_end(self, port: Port) -> FarEnd:
-        if self._device.kind == "replay" and self.exchanges is not None:
+        if self._rehearsal:
             source, hints = self._device.source, self._device.hints
-            return RehearsedReplay(port, self.exchanges, trace=source, **hints)
+            return RehearsedReplay(port, *self._rehearsal, trace=source, **hints)
         try:
             return self._device.make(port, errors=self._device_errors)
         except Error as error:

@@ -26,6 +26,7 @@ from fusetty.host import clock
 from fusetty.host.monotonic import monotonic
 
 _GRACE = 1.0  # seconds for the command's children to end after it
+_TERSE = 4096  # bytes of output, far less than a pipe holds
 _NEEDS_A_DEVICE = (Problem.NO_RECOVERY, Problem.FAILED_TEST, Problem.FAILED_CHECK)
 _NOT_RECORDED = (
     "the program sent something that the recording cannot answer; use --responder or --attach"
@@ -66,7 +67,7 @@ class Command:
         self.name = shlex.join(words)
         self._targets: list[Target] = []
         self._seconds = self._cost = 0.0
-        self._has_blocks = self._has_hung = False
+        self._has_blocks = self._has_hung = self._is_terse = False
         self._judge = Judge(rules, Ending(0))
         self.on_long_run: Callable[[], object] = lambda: None
         adopt_orphans()
@@ -82,7 +83,9 @@ class Command:
         targets = (run.tap.target(span, scope(not self._has_blocks)) for span in run.blocks.spans)
         # From now on a recording is rehearsed, and answers each request by what it asks.
         self._targets = [replace(target, script=None) for target in targets]
-        self._stage.exchanges, output = said.exchanges(), run.ending.output
+        self._stage.rehearse(run.scene, said.exchanges())
+        output = run.ending.output
+        self._is_terse = len(output) + len(run.ending.errors) < _TERSE and not self._has_blocks
         # A program that buffers its output has printed nothing yet, but its last line comes after.
         tails = [output[mark or output.rfind(b"\n", 0, -1) + 1 :] for mark in run.marks]
         self._judge = Judge(self._rules, run.ending, tails)
@@ -122,6 +125,7 @@ class Command:
         """Run one of the user's other commands, with `given` as its input."""
         words = ["/bin/sh", "-c", self._stage.expand(script or "", run.scene)]
         with Process(words, run.scene.environment, given) as process:
+            process.printed.keep_reading()
             seconds = limit or self._timeout or REAL_HANG
             return Ending(process.wait(seconds), *process.printed.so_far(), seconds=seconds)
 
@@ -184,6 +188,8 @@ class Command:
         words = [self._stage.expand(word, run.scene) for word in self._words]
         started = monotonic()
         with Process(words, run.scene.environment) as run.process:
+            if run.is_check or not self._is_terse:
+                run.process.printed.keep_reading()
             yield run.process
             run.ending.seconds = monotonic() - started
             run.ending.output, run.ending.errors = self._printed(run, run.process)
@@ -193,9 +199,11 @@ class Command:
         return output, errors
 
     def _await(self, run: Run, process: Process) -> Stuck | None:
-        patience = Patience(self._timeout, clock.jumps(), self._seconds, self._cost)
+        timeout = self._timeout or (run.case.timeout if run.case else None)
+        patience = Patience(timeout, clock.jumps(), self._seconds, self._cost)
         with contextlib.closing(patience.looks(process.ended)) as looks:
             for waited in looks:
+                process.printed.keep_reading()
                 if stuck := patience.look(waited, process.threads(), threads_of(os.getpid())):
                     return stuck
                 if self._has_hung and not run.is_check and patience.is_wearing_thin():

@@ -7,6 +7,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 from fusetty.client.arguments import as_timeout
 from fusetty.client.port import Port
@@ -17,7 +18,7 @@ from fusetty.far_ends.responder import Responder
 from fusetty.model import abi
 from fusetty.model.config.options import PathLike
 from fusetty.model.text import quote
-from fusetty.traces.file import Event, load
+from fusetty.traces.file import Event, Header, load
 from fusetty.traces.spool import Spool
 
 Waits = Iterator[Callable[[], object]]  # each is a condition, to be true before going on
@@ -62,8 +63,9 @@ class Replay(Responder):
             raise Error(f"the speed is {quote(speed)}; use a factor from 0.001 to 1000000")
         if own_format and format is not None:
             raise Error("a format is given, and so is the recording's own; leave one out")
-        self._header, events = load(
+        self._header, self._cues = self._read(
             trace,
+            speed,
             rx=rx,
             only=only,
             data=data,
@@ -71,9 +73,7 @@ class Replay(Responder):
             pattern=pattern,
             allow_skipped=allow_skipped,
         )
-        self._header.require_whole()
         self.summary = self._header.summary
-        self._cues = Cues(events, speed, str(trace), self._header.is_recording)
         if own_format and not self._cues.first_format:
             raise Error(
                 f"{trace} does not say its line format; give --format, or format= in Python"
@@ -101,6 +101,11 @@ class Replay(Responder):
 
     def on_data(self, data: bytes) -> None:
         """The program has sent these bytes."""
+
+    def _read(self, trace: PathLike, speed: float, **hints: Any) -> tuple[Header, Cues]:
+        header, events = load(trace, **hints)
+        header.require_whole()
+        return header, Cues(events, speed, str(trace), header.is_recording)
 
     def _open(self) -> None:
         self._check = self._new_check()
