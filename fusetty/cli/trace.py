@@ -87,7 +87,7 @@ def _write_responder(source: str, path: str, hints: dict[str, Any]) -> None:
     tell_summary(source, header.summary)
     cues = Cues(events, 1, source, header.is_recording)
     try:
-        text = as_responder(cues)
+        text = as_responder(cues, header.lines)
     except Error as error:
         raise Error(f"{source}: {error}") from None
     with open(path, "w") as file:

@@ -45,6 +45,7 @@ _USERS = dict.fromkeys(("only", "allow_skipped"), "a log of a program")
 _USERS |= {"rx": "a Saleae CSV or a debug log", "data": "a debug log", "pattern": "a debug log"}
 _FLAGS = ("raw", "allow_skipped")
 _BINARY = re.compile("[\0-\x06\udc80-\udcff]")
+_TRACE = re.compile(r'\{(?:.*"(?:fusetty_trace|event)"|(?!.*\}$).*"time")')  # or a line cut short
 _BLOCK = 1 << 15  # bytes
 
 
@@ -148,11 +149,11 @@ def _read(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
         raise Error(_UNKNOWN)
     if recording.recognises(lines.head):
         hints.refuse_all_but("a recording of fusetty's")
-        return itertools.chain([Header("port", {}, is_recording=True)], recording.events(lines))
+        return _read_recording(lines)
     if saleae.recognises(lines.head):
         hints.refuse_all_but("a Saleae CSV", "rx")
         return itertools.chain([_CAPTURE], saleae.events(lines, hints.rx))
-    if lines.head[0].startswith("{") and re.search('"(fusetty_trace|time|event)"', lines.head[0]):
+    if _TRACE.match(lines.head[0]):
         hints.refuse_all_but("a trace")
         return (_record(line) for line in lines if line.strip())
     if reserial.recognises(list(itertools.islice(lines.preview(), 20))):
@@ -161,10 +162,23 @@ def _read(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
     if umockdev.recognises(lines.head):
         hints.refuse_all_but("a umockdev script")
         return itertools.chain([_CAPTURE], umockdev.events(lines))
-    if nmea.recognises(lines.head) or nmea.recognises_packets(lines.start):
+    is_nmea = nmea.recognises(lines.head) and not any(map(debug_log.is_request, lines.head))
+    if is_nmea or nmea.recognises_packets(lines.start):
         hints.refuse_all_but("a GNSS receiver's log")
         return itertools.chain([_CAPTURE], nmea.events(lines))
     return _read_log(lines, hints)
+
+
+def _read_recording(lines: Lines) -> Iterator[Header | Event]:
+    """The levels that it begins with go in the header, so that they are set before any open."""
+    events, levels, first = recording.events(lines), {}, []
+    for event in events:
+        if event["time"] or event["event"] not in abi.INPUT_LINES:
+            first = [event]
+            break
+        levels[event["event"]] = event["value"]
+    yield Header("port", levels, is_recording=True)
+    yield from itertools.chain(first, events)
 
 
 def _read_log(lines: Lines, hints: Hints) -> Iterable[Header | Event]:

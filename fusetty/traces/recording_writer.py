@@ -1,5 +1,6 @@
 """Writing a port's events as a recording, which is short and changes little when it is renewed."""
 
+import bisect
 import itertools
 import math
 import re
@@ -41,7 +42,8 @@ class RecordingWriter:
 
     def add(self, events: Iterable[Event]) -> list[str]:
         """The lines that are now complete."""
-        self._held = sorted((*self._held, *events), key=lambda event: event["time"])
+        for event in events:
+            bisect.insort(self._held, event, key=lambda held: held["time"])
         return self._release(self._held[-1]["time"] - _HELD if self._held else 0)
 
     def flush(self) -> list[str]:
@@ -86,7 +88,7 @@ class RecordingWriter:
             self._levels[event["event"]] = event["value"]
         elif event["event"] == "open":
             self.has_begun = True
-            self._lines += [recording.HEADING, *(f"{n} 1" for n, up in self._levels.items() if up)]
+            self._lines += [recording.HEADING, *(f"{n} {up}" for n, up in self._levels.items())]
 
     def _add_data(self, event: Event) -> None:
         time, direction, data = event["time"], event["event"], bytes.fromhex(event["data"])

@@ -7,17 +7,19 @@ from fusetty.errors import Error
 from fusetty.far_ends.replay.cues import Cue, Cues
 from fusetty.far_ends.replay.rounds import Round, rounds_of
 from fusetty.far_ends.responder.file import spell
+from fusetty.model import abi
 from fusetty.model.text import is_text
 
 _TERMINATORS = (b"\r\n", b"\r", b"\n")
 _SILENCE = 0.005  # seconds that end a request, where nothing else can
 _SHORTEST_PAUSE = 0.005  # seconds; a shorter one is not worth a step
+_LONGEST_PAUSE = 3600  # that a responder file takes
 _LARGEST = 1 << 20  # bytes of conversation
 _MOST_REQUESTS = 2000
 
 
-def as_responder(cues: Cues) -> str:
-    """A request that came several times gets its replies in turn."""
+def as_responder(cues: Cues, levels: dict[str, int]) -> str:
+    """A request that came several times gets its replies in turn. `levels` are the first ones."""
     greeting, *rounds = _limited(rounds_of(cues))
     terminator = _terminator([each.request for each in rounds])
     replies: dict[bytes | None, list[list[Cue]]] = {}
@@ -39,7 +41,9 @@ def as_responder(cues: Cues) -> str:
         lines.append(f'format = "{formats.pop()}"')
     elif formats:
         lines.append(f"# The line's format changed, between {' and '.join(sorted(formats))}.")
-    if steps := list(_steps(greeting.steps)):
+    unusual = [name for name in abi.INPUT_LINES if levels.get(name) == (name == "ri")]
+    changes = [(0.0, "command", {"line": name, "level": bool(levels[name])}) for name in unusual]
+    if steps := list(_steps([*changes, *greeting.steps])):
         lines.append(f"greeting = {_reply(steps)}")
     for request, answers in replies.items():
         lines += ["", "[[reply]]", _request(request), *_answers(answers)]
@@ -79,8 +83,12 @@ def _answers(answers: list[list[Cue]]) -> list[str]:
     if not answers[0]:
         return []
     (pause, kind, value), *rest = answers[0]
-    delay = [f"delay = {round(pause, 3)}"] * (pause >= _SHORTEST_PAUSE)
+    delay = [f"delay = {_seconds(pause)}"] * (pause >= _SHORTEST_PAUSE)
     return [f"send = {_reply(list(_steps([(0, kind, value), *rest])))}", *delay]
+
+
+def _seconds(pause: float) -> float:
+    return round(min(pause, _LONGEST_PAUSE), 3)
 
 
 def _reply(steps: list[str]) -> str:
@@ -95,7 +103,7 @@ def _steps(cues: list[Cue]) -> Iterator[str]:
             yield spell(data)
             data = b""
         if pause >= _SHORTEST_PAUSE:
-            yield f"{{ pause = {round(pause, 3)} }}"
+            yield f"{{ pause = {_seconds(pause)} }}"
         if kind == "rx":
             data += value
         elif kind in ("unplug", "plug"):

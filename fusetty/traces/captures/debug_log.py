@@ -31,6 +31,13 @@ def recognises(line: str) -> bool:
     return bool(reading.proves or reading.numbers > 1 or is_marked)
 
 
+def is_request(line: str) -> bool:
+    """Whether this one line plainly shows something that a program sent."""
+    parsed = log_line.parse(line) if line.isprintable() else None
+    is_sent = parsed and parsed.direction == "tx" and parsed.is_labelled()
+    return bool(parsed and is_sent and parsed.reading and parsed.reading.proves)
+
+
 def read(
     lines: Iterable[str], rx: str | None, only: str | None, data: str | None, pattern: str | None
 ) -> tuple[LogEvents, str]:

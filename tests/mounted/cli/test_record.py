@@ -32,7 +32,8 @@ def said(path):
 
 def test_settings_lines_and_breaks_pass_through(serial_port, tmp_path):
     program = DRIVER + "    line.rts = False; line.send_break(0.01); line.write(b'X'); line.read()"
-    program += "; print(line.ri)"
+    program += "; print(line.ri, line.dsr)"
+    serial_port.dsr = False
     file, heard = tmp_path / "meter.txt", []
     with Responder(serial_port, REPLIES, format="19200 8E1") as device:
         device.on_break = lambda: (
@@ -41,7 +42,7 @@ def test_settings_lines_and_breaks_pass_through(serial_port, tmp_path):
             device.send(b"!"),
         )
         command = "record", serial_port.path, file, "--", *PYTHON, program, serial_port.path
-        assert output(*FUSETTY, *command).split() == [r"b'meter\n'", "True"]
+        assert output(*FUSETTY, *command).split() == [r"b'meter\n'", "True", "False"]
     assert heard == [False]
     wanted = [
         "open",
@@ -53,8 +54,13 @@ def test_settings_lines_and_breaks_pass_through(serial_port, tmp_path):
         "close",
     ]
     assert [line for line in said(file) if line in wanted] == wanted
+    serial_port.dsr = None
     with Replay(serial_port, file, check=True, own_format=True):
-        assert output(*PYTHON, program, serial_port.path).split() == [r"b'meter\n'", "True"]
+        assert output(*PYTHON, program, serial_port.path).split() == [
+            r"b'meter\n'",
+            "True",
+            "False",
+        ]
 
 
 @pytest.mark.heavy

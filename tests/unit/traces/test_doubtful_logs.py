@@ -134,6 +134,11 @@ def test_the_suggested_pattern_reads_the_log(read, log):
     assert read(log, pattern=suggested(read, log)) == ["tx 010a", "rx 020b"]
 
 
+def test_a_log_with_bare_nmea_sentences_is_still_a_log(read):
+    sentence = "$GPTXT,a*00"
+    assert read(f"TX: 01 0a\n{sentence}") == ["tx 010a", f"rx {sentence.encode().hex()}0d0a"]
+
+
 def test_a_marker_may_be_a_key_in_json(read):
     assert read('{"n": 1, "tx": "01 0a"}\n{"n": 2, "rx": "02 0b"}') == ["tx 010a", "rx 020b"]
     with pytest.raises(Error, match="--data base64"):

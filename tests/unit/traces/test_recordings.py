@@ -9,6 +9,7 @@ from fusetty import Error
 from fusetty.far_ends.replay.as_responder import as_responder
 from fusetty.far_ends.replay.cues import Cues
 from fusetty.far_ends.responder.file import read
+from fusetty.model import abi
 from fusetty.traces.file import load
 from fusetty.traces.recording_writer import RecordingWriter, keeping_what_is_same
 
@@ -46,11 +47,17 @@ def test_a_message_is_one_line_with_the_devices_pause(loaded):
         {"time": 8, "event": "close", "pid": 7},
     )
     assert lines == [
-        *(HEADING.strip(), "cts 1", "open", "format 10000 8N1", r'tx "AT\r"'),
+        *(
+            HEADING.strip(),
+            *(f"{name} {int(name == 'cts')}" for name in abi.INPUT_LINES),
+            "open",
+            "format 10000 8N1",
+            r'tx "AT\r"',
+        ),
         *(r'rx +0.02 "\r\nOK\r\n"', "dcd +0.463 1", "tx 01 03", "error +0.1 parity 2b", "close"),
     ]
-    times = {event["event"]: event["time"] for event in loaded("\n".join(lines[:7]))}
-    assert times == {"cts": 0, "open": 0, "tx": 0, "rx": 0.023, "dcd": 0.492}
+    times = {event["event"]: event["time"] for event in loaded("\n".join(lines[:10]))}
+    assert times == {"open": 0, "tx": 0, "rx": 0.023, "dcd": 0.492}
 
 
 def test_a_stream_keeps_its_gaps_and_does_not_drift(loaded):
@@ -96,6 +103,14 @@ def test_a_mistake_is_named(loaded, line, message):
         loaded(HEADING + line)
 
 
+def test_the_first_levels_are_in_the_header(tmp_path):
+    (tmp_path / "f").write_text(HEADING + "dcd 0\ncts 1\nopen\ndcd 1")
+    header, events = load(tmp_path / "f")
+    assert header.lines == {"dcd": 0, "cts": 1}
+    toml = as_responder(Cues(events, 1, "f"), header.lines)
+    assert tomllib.loads(toml)["greeting"] == [{"dcd": False}, {"dcd": True}]
+
+
 def test_a_later_version_is_refused(loaded):
     with pytest.raises(Error, match="reads version 1, not '2'"):
         loaded("fusetty recording 2\n")
@@ -136,6 +151,8 @@ def test_a_later_version_is_refused(loaded):
     ids=["recording", "log", "no requests"],
 )
 def test_as_a_responder_file(loaded, tmp_path, text, wanted):
-    (tmp_path / "device.toml").write_text(toml := as_responder(Cues(loaded(text), 1, "f")))
+    (tmp_path / "device.toml").write_text(
+        toml := as_responder(Cues(loaded(text), 1, "f"), {"dsr": 1})
+    )
     assert tomllib.loads(toml) == {"version": 1, **wanted}
     assert read(tmp_path / "device.toml")
