@@ -47,6 +47,7 @@ def decoded(vcd, options, annotation):
         (False, "115200 8E1", "baudrate=115200:parity=even"),
     ],
 )
+@pytest.mark.heavy
 def test_sigrok_reads_the_vcd_back_to_the_same_bytes(
     dev, tty, spawn, tmp_path, pacing, words, options
 ):

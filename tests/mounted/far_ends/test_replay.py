@@ -198,6 +198,7 @@ def test_refusals(serial_port, arguments, phrase):
     assert is_one_line_error(done, phrase)
 
 
+@pytest.mark.heavy
 def test_gpsd_gets_a_fix_from_an_nmea_log(dev, spawn, tmp_path):
     port = dev.add_port(settings="4800")
     with socket.create_server(("127.0.0.1", 0)) as free:
