@@ -1,8 +1,11 @@
 """The cases of a search, round by round: some follow from how the program met the earlier ones."""
 
+import copy
 import itertools
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 from fusetty.errors import Error
 from fusetty.explore.case import Case
@@ -48,7 +51,10 @@ class Agenda:
         while self._slow_to_come:
             cases, self._slow_to_come = self._slow_to_come, []
             yield self._take(cases, self._budget - len(self._done))
-        yield self._take(self._pairs_to_come, self._budget - len(self._done))
+        probes = [case for case in self._pairs_to_come if case.is_probe]
+        yield probes
+        pairs = [case for case in self._pairs_to_come if not case.is_probe]
+        yield self._take(pairs, self._budget - len(self._done))
 
     def learn(self, case: Case, outcome: Outcome) -> bool:
         """Returns whether the run counts as a case, and was not only made to measure something."""
@@ -59,6 +65,7 @@ class Agenda:
             counts &= is_final
         if counts:
             self._done.add(case.id)
+        if counts or case.lingers:
             self._pairs_to_come += (pair for e in self._pairs for pair in e.after(case, outcome))
         return counts
 
@@ -78,16 +85,17 @@ def smaller(case: Case) -> Iterator[Case]:
 def find(id: str, targets: Sequence[Target], run: Callable[[Case], Outcome], what: str) -> Case:
     """The case of any kind that has this ID. `run` makes the runs from which it follows."""
     name, at, number = id.partition("@")
+    kind = re.split("[-+]", name)[0]
     known: dict[str, Case] = {}
     for block, target in enumerate(targets):
-        cases = list(cases_in(target, KIND_NAMES, block))
+        cases = list(cases_in(target, [kind] if kind in KIND_NAMES else KIND_NAMES, block))
         if (number if at else "1") == str(block + 1):
             first_id = name.partition("+")[0] + at + number
             first = next((case for case in _with_smaller(cases) if case.id == first_id), None)
             if first and "+" in name:
-                cases = Pairs(target, block).after(first, run(first))
+                cases = _pairs(first, target, run)
             elif name.startswith("slow-"):
-                cases = _slow_cases(name, Slowness(target, block), run) or cases
+                cases = _slow_cases(name, Slowness(target, block), run)
         known |= {case.id: case for case in _with_smaller(cases)}
     if id not in known:
         raise unknown(what, id, known)
@@ -96,6 +104,14 @@ def find(id: str, targets: Sequence[Target], run: Callable[[Case], Outcome], wha
 
 def _with_smaller(cases: Sequence[Case]) -> Iterator[Case]:
     return itertools.chain(cases, *map(smaller, cases))
+
+
+def _pairs(first: Case, target: Target, run: Callable[[Case], Outcome]) -> list[Case]:
+    every_kind = copy.copy(target.scope)
+    every_kind.kinds = list(KIND_NAMES)
+    pairs = Pairs(replace(target, scope=every_kind), first.block)
+    cases = pairs.after(first, run(first))
+    return pairs.after(cases[0], run(cases[0])) if cases and cases[0].is_probe else cases
 
 
 def _slow_cases(name: str, slowness: Slowness, run: Callable[[Case], Outcome]) -> list[Case]:

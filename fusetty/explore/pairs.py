@@ -9,7 +9,7 @@ from fusetty.explore.planning import cases_in
 from fusetty.explore.record import Record
 from fusetty.explore.target import Target
 from fusetty.explore.traffic import labelled
-from fusetty.model.disturbances.conversation import Conversation, Message
+from fusetty.model.disturbances.conversation import Message, Surprise
 from fusetty.model.disturbances.disturbance import Disturbance
 from fusetty.model.disturbances.of_device import OfDevice
 from fusetty.model.text import is_text
@@ -27,42 +27,59 @@ class Pairs:
         self._target, self._block = target, block
         self._seen: set[object] = set()
 
-    def after(self, case: Case, outcome: Outcome, even_if_seen: bool = False) -> list[Case]:
-        """The pairs that begin with a case which the program has survived."""
+    def after(self, case: Case, outcome: Outcome) -> list[Case]:
+        """The pairs that begin with a case which the program has survived, or a probe for them."""
         first, record = case.faults[0], outcome.record
         if case.block != self._block or case.faults[1:] or case.kind in _NEVER_FIRST:
             return []
         if outcome.problem or not record.has_struck or first.disturbance.lasts():
             return []
         messages = tuple(labelled(_joined(record)))
-        recovery = _recovery(first, messages, self._target.conversation.messages)
-        likeness = first.disturbance.family, tuple((m.direction, m.data) for m in recovery)
-        if not recovery or (likeness in self._seen and not even_if_seen):
+        rest = () if case.lingers else self._target.conversation.messages
+        recovery = _recovery(first, messages, rest)
+        said = tuple((message.direction, message.data) for message in recovery)
+        likeness = first.disturbance.family, said, case.lingers
+        if likeness in self._seen:
             return []
+        if not recovery:
+            if case.kind != "unplug" or case.lingers or self._target.scope.whole_run:
+                return []
+            self._seen.add(likeness)  # it may reconnect by itself, once the call has failed
+            return [replace(case, is_probe=True, lingers=True)]
         self._seen.add(likeness)
-        disturbed = replace(
-            self._target.conversation, messages=messages, surprises=tuple(record.surprises)
-        )
-        seconds = self._second_faults(disturbed, recovery)
-        return [replace(case, faults=(first, each), is_harmless=False) for each in seconds]
+        seconds = self._second_faults(messages, recovery, record.surprises)
+        if case.lingers:
+            seconds = (each for each in seconds if _suits_a_reconnect(each.disturbance))
+        pair = replace(case, is_harmless=False, is_probe=False)
+        return [replace(pair, faults=(first, each)) for each in seconds]
 
     def _second_faults(
-        self, disturbed: Conversation, recovery: Sequence[Message]
+        self, run: Sequence[Message], recovery: Sequence[Message], surprises: Sequence[Surprise]
     ) -> Iterator[Fault]:
         """One of each kind in each message, and all that the far end offers there."""
-        kinds = [kind for kind in self._target.scope.kinds if kind not in _NEVER_SECOND]
-        speaks_first = not disturbed.going("tx")
-        prompts = disturbed.going("rx" if speaks_first else "tx")
+        target = self._target
+        kinds = [kind for kind in target.scope.kinds if kind not in _NEVER_SECOND]
+        prompts = [message for message in run if message.direction == "tx"] or run
         turns = {number for number, message in enumerate(prompts) if message in recovery}
+        conversation = replace(
+            target.conversation,
+            messages=tuple(recovery),
+            others=(*target.conversation.others, *target.exchanges),
+            surprises=tuple(each for each in surprises if each.at in turns),
+        )
         choices: dict[object, list[Fault]] = {}
-        for case in cases_in(replace(self._target, conversation=disturbed), kinds):
+        for case in cases_in(replace(target, conversation=conversation), kinds):
             disturbance, message = fault = case.faults[0]
             if isinstance(disturbance, OfDevice):
-                if disturbance.surprise.at in turns:
-                    choices[disturbance.id] = [fault]
-            elif disturbance.at is not None and message in recovery:
+                choices[disturbance.id] = [fault]
+            elif disturbance.at is not None:
                 choices.setdefault((_form(disturbance), message), []).append(fault)
         return (faults[(len(faults) - 1) // 2] for faults in choices.values())
+
+
+def _suits_a_reconnect(disturbance: Disturbance) -> bool:
+    """These are few, since each run waits long for a program that is left to itself."""
+    return disturbance.name in ("unplug", "lost") and not disturbance.lasts()
 
 
 def _form(disturbance: Disturbance) -> tuple[str, bool]:

@@ -27,7 +27,7 @@ from fusetty.traces.event import Event
 
 _LONGEST_FRAME = 12  # bits
 _MOST_BYTES, _MOST_SECONDS = 40_000, 60  # a conversation may exceed one of them
-_LONGEST_BOOT, _FIRST_LOOK = 120, 0.01  # seconds
+_LONGEST_BOOT, _LONGEST_RECONNECT, _FIRST_LOOK = 120, 10, 0.01  # seconds
 
 _gone = partial(contextlib.suppress, Error, OSError)  # the test may remove the port at any time
 
@@ -68,6 +68,7 @@ class Wiretap:
         self._cue: cue.Cue | None = None
         self._record, self._began = Record(), 0
         self._struck: set[surprises.Surprise] = set()
+        self._is_lingering = False
         self._may_be_busy = False  # a far end, with a surprise
 
     def catch_up(self) -> int:
@@ -98,8 +99,11 @@ class Wiretap:
 
     def end(self) -> None:
         """The block ends, and what was held back arrives."""
+        if self._case and self._case.lingers and not self._is_lingering:
+            self._is_lingering = True  # until the line has settled
+            return
         if case := self._case:
-            self._case, self._ended = None, case
+            self._case, self._ended, self._is_lingering = None, case, False
             if self._cue:
                 self._cue.close()
             with _gone():
@@ -119,6 +123,9 @@ class Wiretap:
     def settle(self, quiet: float, rounds: int) -> Iterator[float]:
         """The times to sleep until nothing has moved for `quiet`. A stream ends after `rounds`."""
         with _gone():
+            if self._is_lingering:
+                yield from self._while_it_reconnects(quiet, rounds)
+                self.end()
             yield from self._until_quiet(quiet, rounds)
             if self._may_be_busy:
                 self._may_be_busy = False
@@ -182,6 +189,7 @@ class Wiretap:
 
     def close(self) -> None:
         """Stop listening, and leave the port as it was found."""
+        self._is_lingering = True
         self.end()
         with _gone():
             if self._trace:
@@ -244,6 +252,16 @@ class Wiretap:
                 return
             before = moved
             yield quiet + backlog * _LONGEST_FRAME / (status["settings"]["speed"] or 9600)
+
+    def _while_it_reconnects(self, quiet: float, rounds: int) -> Iterator[float]:
+        """After a second fault it gets time to begin all over, which we cannot see the end of."""
+        waited = 0.0
+        while waited < _LONGEST_RECONNECT and not self.port.status()["open"]:
+            waited += (seconds := max(_FIRST_LOOK, waited / 2))
+            yield seconds
+        yield from self._until_quiet(quiet, rounds)
+        if self._case and self._case.faults[1:]:
+            yield _LONGEST_RECONNECT + 2 * waited
 
     def _until_far_ends_have_finished(self) -> Iterator[float]:
         """A device that reboots, or takes long over a rare reply, is silent but not yet well."""
