@@ -51,17 +51,33 @@ BUGS = {
 }
 
 
+def a_test_for(driver):
+    return f"""
+def test_{driver}(serial_port, explore):
+    check(serial_port, explore, {driver}, {BUGS[driver][0]})
+"""
+
+
+@pytest.fixture(scope="module")
+def bugs(tmp_path_factory):
+    source = "".join(a_test_for(driver) for driver in BUGS if driver != "Spins")
+    return run(tmp_path_factory.mktemp("bugs"), source)
+
+
+@pytest.mark.heavy
 @pytest.mark.parametrize("driver", BUGS)
-def test_each_bug_is_found(tmp_path, driver):
-    options, words = BUGS[driver]
-    source = f"def test_it(serial_port, explore): check(serial_port, explore, {driver}, {options})"
+def test_each_bug_is_found(request, tmp_path, driver):
     # Under the launcher, each of a spin's calls takes many times the processor time that counts.
-    session = run(tmp_path, source, clock="real" if driver == "Spins" else "simulated")
-    assert session["it"].startswith("failure: Exploring found 1 problem in")
-    assert words in session["it"]
+    if driver == "Spins":
+        session = run(tmp_path, a_test_for(driver), clock="real")
+    else:
+        session = request.getfixturevalue("bugs")
+    assert session[driver].startswith("failure: Exploring found 1 problem in")
+    assert BUGS[driver][1] in session[driver]
     assert "warning" not in session.output
 
 
+@pytest.mark.heavy
 def test_sound_drivers_get_no_finding(tmp_path):
     source = """
         def test_careful(serial_port, explore):
@@ -151,6 +167,7 @@ def test_a_case_that_passes_or_does_not_exist(tmp_path):
     assert "did you mean lost-0?" in run(tmp_path, ONE_BUG, "--fusetty-case=lost0")["it"]
 
 
+@pytest.mark.heavy
 def test_xdist(tmp_path):
     session = run(tmp_path, ONE_BUG, "-n1")
     assert "--fusetty-case noise-0-00" in session["it"]
@@ -163,6 +180,7 @@ def test_x_stops_at_the_first_finding(tmp_path):
     assert len(session.tests) == 1
 
 
+@pytest.mark.heavy
 def test_pdb_is_entered_once_in_the_simplest_case(tmp_path):
     session = run(tmp_path, ONE_BUG, "--pdb", typed="p line\nc\n")
     assert session.output.count("entering PDB") == 1
@@ -192,6 +210,7 @@ def test_known_findings(tmp_path):
     assert "2 failed, 2 xfailed" in session.output
 
 
+@pytest.mark.heavy
 def test_async(tmp_path):
     source = """
         async def use(port, explore, timeout, **options):
@@ -272,3 +291,58 @@ def test_mistakes(tmp_path):
     assert "explore has to be an argument" in session["late_request"]
     assert "the test does not repeat itself" in session["keeps_state"]
     assert session["own"] == "passed:"
+
+
+@pytest.mark.heavy
+def test_one_case_that_leaves_the_port_open(tmp_path):
+    source = """
+        def test_leaks(serial_port, explore):
+            check(serial_port, explore, LeaksThePort)
+
+        @pytest.fixture
+        def never_closed(serial_port):
+            return Careful(serial_port.path)
+
+        def test_leaks_in_any_case(serial_port, never_closed, explore):
+            with fusetty.Responder(serial_port, REPLIES), explore(SensorError):
+                assert never_closed.read(1) == 1111
+    """
+    session = run(tmp_path, source, "--fusetty-case=lost-0")
+    assert "Exploring found 1 problem in 1 case: port left open." in session["leaks"]
+    assert session["leaks_in_any_case"] == "passed:"
+
+
+WITH_WORKERS = """
+    import os
+    from fusetty.host.clock import readable_within_real, real_monotonic
+
+    NOTHING = os.eventfd(0)
+
+    def note(name):
+        with open(name, "a") as file:
+            print(os.getpid(), file=file)
+
+    def until_a_worker_has_begun(name):
+        deadline = real_monotonic() + 2
+        while len(set(open(name))) < 2 and real_monotonic() < deadline:
+            readable_within_real(NOTHING, 0.05)
+
+    def test_it(serial_port, explore, request):
+        note("runners")
+        if request.config.getoption("fusetty_workers") > 1:
+            until_a_worker_has_begun("runners")
+        check(serial_port, explore, NeverResynchronises, only="noise lost late drop", thorough=True)
+"""
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("flags", [(), ("-n1",)], ids=["alone", "xdist"])
+def test_workers_do_not_change_the_report(tmp_path_factory, flags):
+    reports, processes = [], []
+    for count in (1, 2):
+        directory = tmp_path_factory.mktemp("workers")
+        session = run(directory, WITH_WORKERS, f"--fusetty-workers={count}", *flags)
+        reports.append(re.sub(r"\d\.\d{3} ", "", session["it"]))
+        processes.append(len(set((directory / "runners").read_text().split())))
+    assert reports[0].startswith("failure: Exploring found 1 problem in 15 cases: no recovery.")
+    assert (reports[1], processes) == (reports[0], [1, 2])
