@@ -145,6 +145,7 @@ class CaseRun(Run):
             own = baseline.blocks[self._case.block] if self._case else block
             seconds = baseline.seconds + self._rest + more_seconds
             timeout = own.options.timeout if own else None
+            timeout = timeout or (self._case.timeout if self._case else None)
             patience = Patience(timeout, baseline.is_simulated, seconds, baseline.cost)
             known = () if self._is_check else baseline.known_hangs
             self._watchdog = Watchdog(patience, known, self.leftovers.old_threads)
