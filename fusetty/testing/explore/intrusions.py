@@ -10,6 +10,7 @@ from fusetty.host import main_thread
 from fusetty.host.monotonic import pause
 from fusetty.testing.explore import stacks
 from fusetty.testing.explore.block import Block
+from fusetty.testing.explore.tasks import CANCELLED
 
 __tracebackhide__ = True
 
@@ -18,6 +19,14 @@ _TO_FALL_ASLEEP = 0.002  # seconds for a driver to take what has come, and to wa
 
 class Cancelled(KeyboardInterrupt):
     """What a signal's handler raises in a blocking call."""
+
+
+def hides_a_cancellation(error: BaseException) -> bool:
+    """Whether it was raised in place of ours."""
+    cause = error.__cause__ or error.__context__
+    while cause and not (isinstance(cause, Cancelled) or str(cause) == CANCELLED):
+        cause = cause.__cause__ or cause.__context__
+    return cause is not None
 
 
 class Cancel:

@@ -7,12 +7,14 @@ from fusetty.explore.outcome import Outcome, Problem
 from fusetty.testing.explore import errors, source, stacks
 from fusetty.testing.explore.block import Block
 from fusetty.testing.explore.deaths import Death
+from fusetty.testing.explore.intrusions import hides_a_cancellation
 from fusetty.testing.explore.options import Options
 from fusetty.testing.explore.returns import Returns
 
 _ASYNC_ADVICE = "Write `async with explore(...)`, so that the event loop runs as the line settles."
 _FAR_END_FAILED = "that was the far end's own check, which a disturbed conversation cannot pass"
 _NEEDS_THE_BLOCK = "the test needs a result of its block, which was cancelled before it had one"
+_CANCEL_ADVICE = "Let it through: timeouts, task groups and Ctrl-C all count on that."
 _LOCK_ADVICE = "Hold a lock from each request to the end of its reply."
 
 
@@ -31,7 +33,7 @@ class Judge:
 
     def swallows(self, error: BaseException, block: Block) -> bool:
         """Whether an error that ends this block is excused."""
-        if self._excuses(error, block.options):
+        if not hides_a_cancellation(error) and self._excuses(error, block.options):
             self._note_skipped(error, block)
             return True
         if block is self._block:
@@ -73,7 +75,12 @@ class Judge:
     def _failure_of(self, error: BaseException) -> Outcome | None:
         block, test = self._block, self._block.frame.f_code
         if self._inside:  # whatever went wrong as it was unwound
-            return errors.during_trouble(self._inside, test)
+            outcome = errors.during_trouble(self._inside, test)
+            if hides_a_cancellation(self._inside):
+                name = errors.name_of(self._inside)
+                outcome.effect = f"the driver raised {name} in place of the cancellation"
+                outcome.advice = _CANCEL_ADVICE
+            return outcome
         if not self.port_is_gone:
             outcome = errors.afterwards(error, block.frame, block.options.may_raise)
             outcome.advice = outcome.advice or _ASYNC_ADVICE * block.stops_the_loop

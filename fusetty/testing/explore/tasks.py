@@ -11,6 +11,8 @@ from fusetty.testing.explore import asyncio_internals, background
 
 __tracebackhide__ = True
 
+CANCELLED = "explore cancelled this call"
+
 
 class Task:
     """Its waits keep true time, even if the test has frozen the event loop's clock."""
@@ -84,7 +86,7 @@ class _AsyncioTask(Task):
         self._spawned.append(asyncio.ensure_future(function(), loop=self._loop))
 
     def cancel_scope(self) -> None:
-        self._is_cancelled = self._task.cancel()
+        self._is_cancelled = self._task.cancel(CANCELLED)
 
     def end_scope(self, error: BaseException | None) -> bool:
         if self._is_cancelled:

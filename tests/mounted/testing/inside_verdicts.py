@@ -9,9 +9,10 @@ import unittest
 import pytest
 import serial
 import serial_asyncio_fast
+import trio
 from freezegun import freeze_time
 from hypothesis import given, strategies
-from sensors import REPLIES, Asynchronous, Careful, Reconnecting, SensorError, frame
+from sensors import REPLIES, Asynchronous, Careful, Reconnecting, SensorError, frame, parse
 
 import fusetty
 
@@ -220,6 +221,37 @@ def test_a_cancelled_task(device, explore):
             return await super().read(channel)
 
     asyncio.run(check_async(explore, device, Queueing, only="cancel"))
+
+
+def test_a_swallowed_cancellation(device, explore):
+    class Swallowing(Asynchronous):
+        async def read(self, channel):
+            try:
+                return await super().read(channel)
+            except BaseException as error:
+                raise SensorError("no reply") from error
+
+    asyncio.run(check_async(explore, device, Swallowing, only="cancel"))
+
+
+def test_trio(serial_port, explore):
+    async def read(channel):
+        line.read(line.in_waiting)
+        line.write(b"R%d\n" % channel)
+        reply = b""
+        with trio.move_on_after(1):
+            while not reply.endswith(b"\n"):
+                await trio.lowlevel.wait_readable(line)
+                reply += line.read(line.in_waiting)
+        return parse(reply, channel)
+
+    async def main():
+        async with explore(SensorError, only="late cancel"):
+            assert await read(1) == 1111
+        assert await read(2) == 2222
+
+    with fusetty.Responder(serial_port, REPLIES), serial.Serial(serial_port.path, 115200) as line:
+        trio.run(main)
 
 
 def test_a_cancelled_task_and_a_careful_driver(device, explore):
