@@ -44,9 +44,10 @@ class Reporter:
             if event == "mount" and self._making:
                 self._mounts.add(subject, *self._making[-1])
         if self._fixtures is not None:
-            from fusetty.testing.usage import Usage
+            if not self._usage:
+                from fusetty.testing.usage import Usage
 
-            self._usage = self._usage or Usage(self.is_reported)
+                self._usage = Usage(self.is_reported)
             self._usage.note(event, subject)
             if self.listener:
                 self.listener(event, subject)

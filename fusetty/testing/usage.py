@@ -14,7 +14,7 @@ from fusetty.far_ends.alarm import FarEndFailed
 from fusetty.far_ends.far_end import FarEnd
 from fusetty.far_ends.responder import Responder
 from fusetty.testing.health import Health
-from fusetty.testing.recorder import PORT_LIMIT, Recorder
+from fusetty.testing.recorder import Recorder
 
 _BY_PATH = 8  # of a mount's own ports, which a test can use without a Port
 _own: WeakKeyDictionary[Mount, list[Port]] = WeakKeyDictionary()
@@ -31,10 +31,10 @@ def _own_ports(mount: Mount) -> list[Port]:
 
 
 class Usage:
-    """Without `is_reported`, it keeps no dialogue, which saves requests to the server."""
+    """Without `is_reported` it watches only far ends, which saves requests to the server."""
 
     def __init__(self, is_reported: bool = True) -> None:
-        self._recorder = Recorder(limit=PORT_LIMIT if is_reported else 0)
+        self._recorder, self._is_reported = Recorder(), is_reported
         self._far_ends: dict[FarEnd, int] = {}  # with how much was unmatched before this test
         self._made: list[FarEnd] = []
         self._forgotten: Error | None = None  # as it was when a mount ended
@@ -43,17 +43,19 @@ class Usage:
 
     def note(self, event: str, subject: Any) -> None:
         """See observers.py."""
-        if event == "port":
+        if event == "port" and self._is_reported:
             self._recorder.add(subject)
             self._health(subject._mount)
         elif event == "mount":
-            self._health(subject.path).mount = subject
+            if self._is_reported:
+                self._health(subject.path).mount = subject
             for port in _own_ports(subject):
                 announce("port", port)
         elif event == "made":
             self._made.append(subject)
         elif event == "far end":
-            self._recorder.add(subject.port)
+            if self._is_reported:
+                self._recorder.add(subject.port)
             self._far_ends.setdefault(subject, len(getattr(subject, "_unmatched", ())))
         elif event == "unmount":
             self._recorder.collect()

@@ -1,6 +1,6 @@
 """Threads for our own waiting, which a test does not see.
 
-They are not among those of the `threading` module, and the first are started before the test's
+They are not among those of the `threading` module, and the first is started before the test's
 fixtures. So a fixture that looks for leaked threads finds none of ours.
 """
 
@@ -11,8 +11,6 @@ import select
 from collections.abc import Callable, Iterator
 
 from fusetty.client.streams import wait_for
-
-_USUAL = 2  # a watchdog, and one timer
 
 Work = Callable[[int], object]  # it ends soon after the descriptor that it gets is readable
 
@@ -76,7 +74,7 @@ def later(seconds: float, function: Callable[[], object]) -> Job:
 @contextlib.contextmanager
 def threads() -> Iterator[None]:
     """Jobs are made only inside this."""
-    _idle.extend(_Thread() for _ in range(_USUAL))
+    _idle.append(_Thread())
     try:
         yield
     finally:

@@ -28,6 +28,7 @@ class Leftovers:
         self._old_descriptors = set(listed) - {str(lowest_free)}
         self._patches, self._is_watching = pytest.MonkeyPatch(), False
         self.kept: list[object] = []  # the test's frames and fixtures, until let_go()
+        self._left = 0  # ports that were open after let_go()
         self.was_collected = False  # whether it was garbage collection that closed a port
 
     def watch_pyserial(self) -> None:
@@ -50,7 +51,8 @@ class Leftovers:
         count = self._count()
         self.kept.clear()
         more()
-        self.was_collected |= bool(count) and self._count() < count
+        self._left = count and self._count()
+        self.was_collected |= self._left < count
 
     def threads(self, allowed: int, grace: float) -> list[threading.Thread]:
         """The new threads. If there are more than `allowed`, they get time to end."""
@@ -62,11 +64,11 @@ class Leftovers:
         return [thread for thread in new if thread.is_alive()]
 
     def ports(self, allowed: int) -> int:
-        """How many new descriptors are open on the test's ports, after garbage collection."""
-        if (count := self._count()) <= allowed:
-            return count
-        self.let_go(gc.collect)
-        return self._count()
+        """After let_go(): how many new descriptors garbage collection leaves open on a port."""
+        if self._left > allowed and self._count() > allowed:
+            self.let_go(gc.collect)
+            return self._left
+        return min(self._left, allowed)
 
     def end_threads(self) -> None:
         """Ask the new threads to exit, so that one which spins does not slow all later runs."""

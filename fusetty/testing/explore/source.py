@@ -4,7 +4,7 @@ import ast
 import builtins
 import functools
 import linecache
-from types import FrameType
+from types import CodeType, FrameType
 
 _CLEANUPS = (ast.Expr, ast.Delete, ast.With, ast.AsyncWith)
 
@@ -14,9 +14,14 @@ def skips_cleanup(frame: FrameType, line: int, caught_at: int | None = None) -> 
 
     `caught_at` is the line of a `with` statement that swallows it.
     """
-    if not (nodes := _nodes(frame.f_code.co_filename)):
+    return _skips_cleanup(frame.f_code.co_filename, frame.f_code, line, caught_at)
+
+
+@functools.lru_cache
+def _skips_cleanup(filename: str, code: CodeType, line: int, caught_at: int | None) -> bool:
+    if not (nodes := _nodes(filename)):
         return True
-    last = max(number or 0 for *_, number in frame.f_code.co_lines())
+    last = max(number or 0 for *_, number in code.co_lines())
     blocks = [n for n in nodes if isinstance(n, ast.With | ast.AsyncWith) and _holds(n, line)]
     for block in blocks:
         if caught_at and block.lineno <= caught_at < block.body[0].lineno:

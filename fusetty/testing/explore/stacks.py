@@ -1,5 +1,6 @@
 """Python stacks, as places in the user's code and as short tracebacks."""
 
+import functools
 import linecache
 import os
 import sys
@@ -23,6 +24,7 @@ _EVENT_LOOPS = ("asyncio", "uvloop", "trio", "anyio")
 # A bug shows in these, but lies in their caller.
 _LIBRARIES = {*RUNNERS, *_EVENT_LOOPS, *sys.stdlib_module_names, "fusetty", "serial", "outcome"}
 _MOST_FRAMES, _MOST_LINES, _LONGEST_LINE = 8, 8, 240
+_START = os.getcwd()  # a test may move to a new directory in each run, and a place must not change
 
 
 def package_of(frame: FrameType) -> str:
@@ -115,8 +117,15 @@ def _is_hidden(frame: FrameType) -> bool:
 
 
 def _path(frame: FrameType) -> str:
-    path = frame.f_code.co_filename
-    if not (relative := os.path.relpath(path)).startswith("..") and "site-packages" not in path:
+    return _shortened(frame.f_code.co_filename)
+
+
+@functools.cache
+def _shortened(path: str) -> str:
+    if (
+        not (relative := os.path.relpath(path, _START)).startswith("..")
+        and "site-packages" not in path
+    ):
         return relative
     roots = [root for root in sys.path if root and path.startswith(root + os.sep)]
     return os.path.relpath(path, max(roots, key=len)) if roots else path
