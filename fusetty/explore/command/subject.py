@@ -32,10 +32,6 @@ _NOT_RECORDED = (
     "the program sent something that the recording cannot answer; use --responder or --attach"
 )
 _NOT_FOUND = "the command did not open the port of that adapter; give it {port} or $FUSETTY_PORT"
-FORKS = (
-    "the command exited and left {} running in the background; keep it in the foreground, "
-    "and if it is a daemon, give --health"
-)
 
 
 @dataclass
@@ -127,7 +123,7 @@ class Command:
         with Process(words, run.scene.environment, given) as process:
             process.printed.keep_reading()
             seconds = limit or self._timeout or REAL_HANG
-            return Ending(process.wait(seconds), *process.printed.so_far(), seconds=seconds)
+            return Ending(process.wait(seconds), *self._printed(run, process), seconds=seconds)
 
     def _outcome(self, run: Run) -> Outcome:
         return self._judge.outcome(run.ending, run.case.block if run.case else 0)
@@ -239,7 +235,10 @@ class Command:
         ending, scene = run.ending, run.scene
         where = f"its port is {scene.path}, which is also in $FUSETTY_PORT"
         if run.worked_on:
-            raise Error(FORKS.format(run.worked_on))
+            raise Error(
+                f"the command forked, and left {run.worked_on} running in the background; "
+                "keep it in the foreground (and judge one that never exits with --health)"
+            )
         if isinstance(scene.far_end, Replay):
             sent = "".join(event["data"] for event in run.tap.events if event["event"] == "tx")
             if parting := where_it_parts(scene.far_end, bytes.fromhex(sent)):

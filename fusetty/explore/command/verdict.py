@@ -139,7 +139,8 @@ class Judge:
         """A permitted error, under the name by which the tally counts it."""
         titles = [crash.title for crash in self._new_crashes(ending)]
         said = [*_not_blank(ending.output), *_not_blank(ending.errors), *titles]
-        words = next((x for x in map(gist, reversed(said)) if x not in self._usual_words), "")
+        unusual = (each for each in map(gist, reversed(said)) if each not in self._usual_words)
+        words = next(unusual, "".join(map(gist, _not_blank(ending.errors)[-1:])))
         how = f"signal {ending.fatal_signal()}" if ending.fatal_signal() else ""
         name = ": ".join(filter(None, (how or f"status {ending.status}", words)))
         return Outcome.permitted(name, details=ending.last_lines())

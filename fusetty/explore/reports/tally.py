@@ -9,16 +9,23 @@ from fusetty.explore.scope import KIND_NAMES, PAIRS
 from fusetty.model.disturbances import KINDS
 from fusetty.model.disturbances.disturbance import Tried
 
-_ERRORS_SHOWN = 8
+_ERRORS_IN_A_SENTENCE, _MOST_LISTED = 3, 50
 
 
 def tally(result: Result, wording: Wording) -> Iterator[str]:
     """Sentences on the cases that passed."""
     right, permitted = result.right, result.permitted
-    if right or permitted:
-        shown = Counter(dict(permitted.most_common(_ERRORS_SHOWN)))
-        more = ", and others" * (len(permitted) > _ERRORS_SHOWN)
-        names = f": {counted(shown) if len(shown) > 1 else ''.join(shown)}{more}" * bool(shown)
+    if len(permitted) > _ERRORS_IN_A_SENTENCE:
+        errors = f"{permitted.total():,} a permitted error"
+        yield f"{count(right, 'case')} gave the right value, and {errors}:"
+        yield from (
+            f"- {name} ({number:,})" for name, number in permitted.most_common(_MOST_LISTED)
+        )
+        if others := max(0, len(permitted) - _MOST_LISTED):
+            yield f"- and {count(others, 'other kind')}"
+    elif right or permitted:
+        shown = Counter(dict(permitted.most_common()))
+        names = f": {counted(shown) if len(shown) > 1 else ''.join(shown)}" * bool(shown)
         errors = f"{permitted.total():,} a permitted error{names}"
         yield f"{count(right, 'case')} gave the right value, and {errors}."
     if permitted.total() > 1 and not right:
