@@ -25,14 +25,14 @@ class Alarm:
     """Made by the thread that wants to hear it. Python can interrupt only the main one."""
 
     def __init__(self) -> None:
-        self._audible = main_thread.prepare()
+        self.is_audible = main_thread.prepare()
         self._failure: BaseException | None = None
         self._raised, self._quiet_until = 0, 0.0
 
     def sound(self, failure: BaseException) -> None:
         """Call it again and again: the main thread may be where it cannot be interrupted."""
         self._failure = failure
-        if self._audible and self._is_due():
+        if self.is_audible and self._is_due():
             main_thread.interrupt(self._raise)
 
     def silence(self) -> None:

@@ -314,7 +314,7 @@ class FarEnd(Worker):
 
     def _main(self) -> None:
         super()._main()
-        while (failure := self._failure) and not self._leaving:
+        while (failure := self._failure) and self._alarm.is_audible and not self._leaving:
             self._alarm.sound(failure)
             self._wait({}, _ALARM_PERIOD)
 
