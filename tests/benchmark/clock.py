@@ -76,6 +76,19 @@ def nmea(dev, fixes):
         return (real_monotonic() - began) * 3600 / int(fixes)
 
 
+def wake_up(_dev, sleepers, way):
+    """One thread sleeps again and again, while the others sleep on or wait for an event."""
+    for _ in range(int(sleepers)):
+        wait = partial(time.sleep, 10**6) if way == "sleeping" else threading.Event().wait
+        threading.Thread(target=wait, daemon=True).start()
+    for _ in range(200):
+        time.sleep(0.001)
+    began = real_monotonic()
+    for _ in range(2000):
+        time.sleep(0.001)
+    return (real_monotonic() - began) / 2000
+
+
 def ports(dev):
     return 100 * many_ports(dev, 256)
 
@@ -114,6 +127,18 @@ def _row(name, rounds, unit, measure):
     print(f"{name:>44}  {figures}", flush=True)
 
 
+WAKE_UPS = {
+    "a wake-up": partial(_simulated, "wake_up", 0, "sleeping"),
+    "a wake-up beside 100 sleeping threads": partial(_simulated, "wake_up", 100, "sleeping"),
+    "a wake-up beside 100 waiting threads": partial(_simulated, "wake_up", 100, "waiting"),
+}
+COMPARED = {
+    "a second at 9600, read as it comes": partial(_simulated, "stream", 9600, "in_waiting"),
+    "an hour of NMEA, from two minutes of it": partial(_simulated, "nmea", 120),
+    **WAKE_UPS,
+}
+
+
 def report(rounds):
     rounds = min(rounds, 3)
     print("\nthe simulated clock: median and range")
@@ -122,6 +147,8 @@ def report(rounds):
         _row("spread of 100 polls, beside 8 busy", rounds, "ms", lambda: _simulated("spread"))
     for baud, way in itertools.product((9600, 115200), ("blocks", "in_waiting")):
         _row(f"a second at {baud}, by {way}", rounds, "s", partial(_simulated, "stream", baud, way))
+    for name, measure in WAKE_UPS.items():
+        _row(name, rounds, "s", measure)
     _row("an hour of NMEA", 1, "s", lambda: _simulated("nmea", 3600))
     _row("256 ports at 115200: worst error", rounds, "%", lambda: _simulated("ports"))
     _row("plain tests, over --fusetty-dev", rounds, "times", _plain_tests)
