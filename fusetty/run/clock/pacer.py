@@ -8,7 +8,7 @@ from time import CLOCK_MONOTONIC, monotonic_ns
 
 from fusetty.host.syscalls import NUMBERS, libc
 from fusetty.run.calls.timeouts import packed
-from fusetty.run.clock.computing import FREE
+from fusetty.run.clock.computing import FREE, Sample
 from fusetty.run.clock.outside import Outside
 from fusetty.run.clock.process_table import ProcessTable
 from fusetty.run.clock.timeline import Timeline
@@ -39,6 +39,7 @@ class Pacer:
         self._next_look_outside = 0  # in simulated time
         self._next_look, self._pause = _NEVER, _SOON
         self._next_count = 0  # of processor time
+        self._is_computing = False  # since all were last asleep
         self._eager_until = self._resting_until = 0
         # The loop's own timers keep only to the millisecond.
         self._timer = libc.timerfd_create(CLOCK_MONOTONIC, os.O_CLOEXEC | os.O_NONBLOCK)
@@ -92,25 +93,33 @@ class Pacer:
         if not self._may_jump():
             self._look_within(_SOON)
             return
-        self._next_count = monotonic_ns() + FREE // 2
+        self._next_count, self._is_computing = monotonic_ns() + FREE // 2, False
         if self._timeline.all_asleep():
             self.look_soon()
         else:
             self._look_within(min(2 * self._pause, _WHILE_ASLEEP))
 
     def _count_work(self) -> None:
-        if monotonic_ns() >= self._next_count and (sample := self._table.sample()):
-            if sample.awake and self._loop.has_work():
-                sample = sample._replace(waits_for_us=True)
+        if monotonic_ns() >= self._next_count and (sample := self._sample()):
             if self._timeline.computed(sample):
                 self._look_within(_SOON)
                 return
             self._next_count = monotonic_ns() + _BETWEEN_COUNTS
         self._look_within(min(2 * self._pause, _WHILE_BUSY))
 
+    def _sample(self) -> Sample | None:
+        """Most threads are asleep again long before their work could take any time."""
+        self._is_computing = self._is_computing or self._table.has_computed(FREE // 2)
+        if not (sample := self._table.sample() if self._is_computing else None):
+            return None
+        is_ours_due = sample.awake and self._loop.has_work()
+        return sample._replace(waits_for_us=True) if is_ours_due else sample
+
     def _all_asleep(self) -> bool:
         """A thread that waits for an answer of ours looks asleep."""
-        return not self._loop.has_work() and self._table.all_asleep() and not self._loop.has_work()
+        if self._table.is_surely_awake() or self._loop.has_work():
+            return False
+        return self._table.all_asleep() and not self._loop.has_work()
 
     def _may_jump(self) -> bool:
         """Whether nothing that we do not see is on its way to the sleepers."""

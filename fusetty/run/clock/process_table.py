@@ -2,6 +2,8 @@
 
 import os
 import threading
+from collections import deque
+from collections.abc import Iterator
 from itertools import repeat
 from time import clock_gettime_ns
 
@@ -85,7 +87,7 @@ class ProcessTable:
         # We have to look for these ones' threads and children.
         # Our own threads run fusermount3 for a user.
         self._untraced = {os.getpid()}
-        self._last_awake: Thread | None = None
+        self._lately_awake = deque[Thread](maxlen=2)  # most often a program's and its server's
         self._is_stale = True  # the lists below
         self._clocks: list[int] = []
         self._owners: list[Process] = []  # of the clocks
@@ -119,21 +121,28 @@ class ProcessTable:
         if process := self.processes.pop(thread, None):
             process.close()
 
+    def is_surely_awake(self) -> bool:
+        """A quick look at the threads that have lately been awake. False means nothing."""
+        try:
+            return not self._is_stale and any(map(Thread.is_running, self._lately_awake))
+        except OSError as error:
+            self._recover(error)
+            return False
+
     def all_asleep(self) -> bool:
         """One thread may wake another while we look, so none may have run from start to end."""
         try:
             if self._is_stale or self._supervisor.update_threads():
                 self._refresh()
-            if self._last_awake and self._last_awake.is_running():
-                return False
             times = list(map(clock_gettime_ns, self._clocks))
             readings = zip(self._owners, times, self._slept_at, strict=True)
             have_run = {process: time for process, time, before in readings if time != before}
             if any(self._has_grown(each) for each in have_run if each.pid in self._untraced):
                 self._is_stale = True
                 return False
-            self._last_awake = next(iter(self._awake()), None)
-            if self._last_awake or times != list(map(clock_gettime_ns, self._clocks)):
+            if (thread := next(self._awake(), None)) and thread not in self._lately_awake:
+                self._lately_awake.appendleft(thread)
+            if thread or times != list(map(clock_gettime_ns, self._clocks)):
                 return False
         except OSError as error:
             self._recover(error)
@@ -158,6 +167,13 @@ class ProcessTable:
             return None
         return Sample(self.take_processor_time(), run_times, awake != theirs)
 
+    def has_computed(self, least: int) -> bool:
+        """Whether `take_processor_time` would give so much. It is far cheaper than a sample."""
+        with ignoring(OSError):
+            programs = (each for each in self.processes.values() if not each.is_ours)
+            return sum(each.processor_time() - each.counted for each in programs) >= least
+        return True
+
     def take_processor_time(self) -> int:
         """What the programs have used since this was last asked, or all were asleep."""
         used = 0
@@ -168,12 +184,12 @@ class ProcessTable:
                     used += process.counted - before
         return used
 
-    def _awake(self) -> list[Thread]:
+    def _awake(self) -> Iterator[Thread]:
         places = list(map(os.pread, self._wchans, repeat(PLACE_SIZE), repeat(0)))
-        if sleeping_places.issuperset(places):
-            return []
-        pairs = zip(self._threads, places, strict=True)
-        return [each for each, place in pairs if place not in sleeping_places and each.is_awake()]
+        if not sleeping_places.issuperset(places):
+            for thread, place in zip(self._threads, places, strict=True):
+                if place not in sleeping_places and thread.is_awake(place):
+                    yield thread
 
     def _has_grown(self, process: Process) -> bool:
         """Whether it has other threads or children than we know of."""
@@ -186,7 +202,8 @@ class ProcessTable:
 
     def _refresh(self) -> None:
         everyone = self.processes.values()
-        self._is_stale, self._last_awake = True, None
+        self._is_stale = True
+        self._lately_awake.clear()
         for process in everyone:
             process.update_threads()
         self._clocks = [clock for process in everyone for clock in process.clocks()]

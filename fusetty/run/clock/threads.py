@@ -16,9 +16,9 @@ _LONGEST_DISK_WAIT, _LONGEST_SIGNAL_WAIT = 5.0, 0.05  # seconds
 _WCHAN_IS_RELIABLE = kernel_version() >= (5, 16)
 
 # Places where threads have only ever been found in an ordinary sleep. One read of wchan then says
-# that a thread is asleep, at a quarter of the cost of `Thread.is_awake`.
+# that a thread is asleep. That is the cheapest file which can tell.
 sleeping_places: set[bytes] = set()
-_doubtful_places = {b"", b"0"}
+_doubtful_places: set[bytes] = set()
 
 
 def run_time(thread: int) -> int:
@@ -38,27 +38,26 @@ class Thread:
             self.wchan = os.open(f"{path}/wchan", os.O_RDONLY)
         self._expected: tuple[object, float] = None, 0  # why it should wake, and by which true time
 
-    def is_awake(self) -> bool:
-        """Whether it is running, or will without time passing. A stopped thread is not.
+    def is_awake(self, place: bytes) -> bool:
+        """Whether it is running, or will without time passing. `place` is from its wchan.
 
-        It takes two files to tell. The state says "asleep" a little before the thread is. The call
-        says so until an idle processor has taken up a wake-up that was sent to it.
+        The state alone cannot tell, since it says "asleep" a little before the thread is.
         """
-        if self.is_running():
+        has_place = _WCHAN_IS_RELIABLE and self.wchan != self._stat and place != b"0"
+        if not has_place and self.is_running():
             return True
-        place, line = os.pread(self.wchan, PLACE_SIZE, 0), os.pread(self._stat, 48, 0)
+        line = os.pread(self._stat, 48, 0)
         state = line[line.rindex(b")") + 2]
         if state == _UNINTERRUPTIBLE:
             sleeping_places.discard(place)
             _doubtful_places.add(place)
             return self._will_wake(place)
-        if state == _RUNNING:
-            return True
-        is_plain = not (place in _doubtful_places or _is_for_a_process(place))
-        if is_plain and _WCHAN_IS_RELIABLE and self.wchan != self._stat:
-            # Read again, since it may have gone from a disk's wait to this sleep in between.
-            sleeping_places.update({place} & {os.pread(self.wchan, PLACE_SIZE, 0)})
-        return False
+        if state != _RUNNING and has_place and place not in _doubtful_places:
+            if _is_for_a_process(place):
+                _doubtful_places.add(place)
+            elif os.pread(self.wchan, PLACE_SIZE, 0) == place:  # so the state is of this place
+                sleeping_places.add(place)
+        return state == _RUNNING
 
     def is_running(self) -> bool:
         """Or waiting for a processor. With False it may be awake all the same."""
