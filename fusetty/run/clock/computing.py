@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 MILLISECOND = 1_000_000
 FREE = 5 * MILLISECOND  # of computing that takes no time, after all have been asleep
+FREE_IN_TURNS = 20 * MILLISECOND  # the same again, for short turns: tracing makes those dearer
 MOST_AHEAD = 12 * MILLISECOND  # of a thread's work that is kept for later; a tick may be 10 ms
 # A thread that never gets a processor must not stop time. It may slow it down by this factor.
 SLOWEST = 8
@@ -36,7 +37,8 @@ class Computing:
     def rest(self) -> None:
         """All are asleep, so earlier work no longer counts."""
         self._free, self._limit, self._floor = FREE, math.inf, 0
-        self._awake: Mapping[int, int] = {}
+        self._free_in_turns = FREE_IN_TURNS
+        self._awake: Mapping[int, int] | None = None
         self._ahead: dict[int | None, int] = {}  # by thread: work for which no time has passed
         self._repeating.clear()
 
@@ -54,11 +56,15 @@ class Computing:
 
     def allowed(self, sample: Sample) -> int:
         """Count the sample. The result is how much time may pass now."""
-        before, self._awake = self._awake, sample.awake
+        before = sample.awake if self._awake is None else self._awake
+        self._awake = sample.awake
         limit, self._limit = int(min(self._limit, MOST_AHEAD)), math.inf
         ahead: dict[int | None, int]
         if len(before) <= 1 and len(sample.awake) <= 1:  # threads that take turns count as one
-            total = max(self._ahead.values(), default=0) + sample.used
+            is_one_turn = before.keys() & sample.awake.keys()
+            excused = 0 if is_one_turn else min(sample.used, self._free_in_turns)
+            self._free_in_turns -= excused
+            total = max(self._ahead.values(), default=0) + sample.used - excused
             ahead = {next(iter(sample.awake), None): total}
         else:
             ahead = {

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from fusetty.host.clock import LOOKS, SECOND, time_on
-from fusetty.run.clock.computing import FREE, MOST_AHEAD, SLOWEST, Sample
+from fusetty.run.clock.computing import FREE, FREE_IN_TURNS, MOST_AHEAD, SLOWEST, Sample
 from fusetty.run.clock.timeline import LOOK, SPIN, Countdown, Timeline
 
 MS, DAY = SECOND // 1000, 86400 * SECOND
@@ -105,7 +105,7 @@ def test_threads_that_compute_side_by_side_pass_the_time_of_one(bench):
 def test_threads_that_take_turns_pass_the_time_of_all(bench):
     for turn in range(100):
         bench.compute(**{f"child {turn}": MS})
-    assert bench.timeline.now() == 100 * MS - FREE
+    assert bench.timeline.now() == 100 * MS - FREE - FREE_IN_TURNS
 
 
 @pytest.mark.parametrize("others", [{"starved": 0}, {"waits_for_us": True}])
