@@ -24,7 +24,7 @@ _PACKAGES = (
 )
 _WHEELS = (
     *("trio", "pyte", "pyvcd", "rich", "pytest", "pytest-timeout", "hypothesis", "pyserial"),
-    *("crccheck", "pexpect"),
+    *("crccheck", "regex", "pexpect"),
 )
 _LINKS = {"usr/bin/cc": "gcc", "usr/bin/awk": "mawk", "usr/bin/python": "python3"}
 _COMMANDS = {"fusetty": "fusetty.cli.main", "pytest": "pytest"}
