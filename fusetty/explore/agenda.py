@@ -110,6 +110,7 @@ def _pairs(first: Case, target: Target, run: Callable[[Case], Outcome]) -> list[
     every_kind = copy.copy(target.scope)
     every_kind.kinds = list(KIND_NAMES)
     pairs = Pairs(replace(target, scope=every_kind), first.block)
+    first = replace(first, may_be_first=True)
     cases = pairs.after(first, run(first))
     return pairs.after(cases[0], run(cases[0])) if cases and cases[0].is_probe else cases
 

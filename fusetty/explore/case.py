@@ -1,6 +1,6 @@
 """What goes wrong in one run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from fusetty.explore.patience import REAL_HANG
@@ -35,6 +35,7 @@ class Case:
     is_harmless: bool = False  # so the call must succeed
     replug: bool = False  # an unplugged port comes back when the block ends
     is_probe: bool = False  # it is run only to learn from, and is not judged
+    may_be_first: bool = field(default=False, compare=False)  # of a pair
     lingers: bool = False  # it stays in force after the block, while the program reconnects
     usual_wait: float = 0  # seconds that the program takes to give up on a silent device
 

@@ -50,7 +50,7 @@ class Pairs:
         seconds = self._second_faults(messages, recovery, record.surprises)
         if case.lingers:
             seconds = (each for each in seconds if _suits_a_reconnect(each.disturbance))
-        pair = replace(case, is_harmless=False, is_probe=False)
+        pair = replace(case, is_harmless=False, is_probe=False, may_be_first=False)
         return [replace(pair, faults=(first, each)) for each in seconds]
 
     def _second_faults(

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from fusetty.explore.case import Case, Fault
+from fusetty.explore.scope import PAIRS
 from fusetty.explore.target import Target
 from fusetty.model.disturbances import KINDS
 from fusetty.model.disturbances.disturbance import Disturbance, Holding
@@ -19,7 +20,8 @@ def cases_in(target: Target, kinds: Iterable[str], block: int = 0) -> Iterator[C
     """Every single case of these kinds, the simplest first."""
     scope = target.scope
     for name in kinds:
-        if name in KINDS and name not in scope.impossible:
+        is_unheard = name == "garbled" and target.script is not None  # a recording only counts
+        if name in KINDS and name not in scope.impossible and not is_unheard:
             for disturbance in KINDS[name].cases(target.conversation):
                 yield from (case_of(each, target, block) for each in _forms(disturbance, target))
 
@@ -30,9 +32,8 @@ def case_of(disturbance: Disturbance, target: Target, block: int) -> Case:
     # Only a thorough search holds a split against a driver that gives a permitted error.
     is_strict = scope.is_thorough or not isinstance(disturbance, Split)
     is_harmless = is_strict and disturbance.is_harmless(conversation)
-    return Case(
-        (Fault.in_conversation(disturbance, conversation),), block, is_harmless, scope.replug
-    )
+    faults = (Fault.in_conversation(disturbance, conversation),)
+    return Case(faults, block, is_harmless, scope.replug, may_be_first=PAIRS in scope.kinds)
 
 
 def _forms(disturbance: Disturbance, target: Target) -> Iterator[Disturbance]:
@@ -40,7 +41,7 @@ def _forms(disturbance: Disturbance, target: Target) -> Iterator[Disturbance]:
     if isinstance(disturbance, Holding) and scope.whole_run:
         disturbance = replace(disturbance, until="request")
     yield disturbance
-    reconnects = scope.replug and (scope.is_thorough or "pairs" in scope.kinds)
+    reconnects = scope.replug and (scope.is_thorough or PAIRS in scope.kinds)
     if isinstance(disturbance, Unplug) and reconnects and disturbance.at is not None:
         yield replace(disturbance, seconds=_BRIEF_UNPLUG)
 

@@ -66,7 +66,7 @@ class Search:
         result.is_complete = True
         failed = [v.case for v in result.verdicts if v.finding or v.doubt]
         kinds = {kind for case in failed for kind in (*case.kinds, case.kind)}
-        tried = {verdict.case.kind for verdict in result.verdicts}
+        tried = {verdict.case.kind for verdict in result.verdicts} - result.left_out.keys()
         result.fixed += [k for k in dict.fromkeys(self._expected_kinds) if k in tried - kinds]
 
     def find(self, id: str, what: str = "case") -> Case:
@@ -75,8 +75,7 @@ class Search:
 
     def note(self, case: Case, outcome: Outcome) -> Outcome:
         """Judge one run that the caller has made, and put it in `result`."""
-        outcome = self._judged(case, outcome)
-        finding = None
+        outcome, finding = self._cleared(case, self._judged(case, outcome)), None
         if outcome.problem and not outcome.doubt:
             finding = Finding(outcome, case, [])
             self.result.findings.append(finding)
@@ -107,9 +106,7 @@ class Search:
     def _conclude(self, case: Case, outcome: Outcome) -> None:
         if outcome.problem is Problem.HANG and case.timeout:
             case, outcome = self._with_more_time(case, outcome)
-        outcome, finding = self._judged(case, outcome), None
-        if outcome.problem and not outcome.doubt and self._is_cleared(case, outcome):
-            outcome = replace(outcome, problem=None, excuse=_CLEARED)
+        outcome, finding = self._cleared(case, self._judged(case, outcome)), None
         if outcome.problem and not outcome.doubt:
             if not (finding := self._causes.find(case, outcome)):
                 with self._pool.paused():
@@ -167,9 +164,11 @@ class Search:
                     yield single
                     return
 
-    def _is_cleared(self, case: Case, outcome: Outcome) -> bool:
-        control = verdicts.control_for(case, outcome)
-        return bool(control and self._control(control).is_right)
+    def _cleared(self, case: Case, outcome: Outcome) -> Outcome:
+        control = None if outcome.doubt else verdicts.control_for(case, outcome)
+        if control and self._control(control).is_right:
+            return replace(outcome, problem=None, excuse=_CLEARED)
+        return outcome
 
     def _control(self, case: Case) -> Outcome:
         if case not in self._controls:

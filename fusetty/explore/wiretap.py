@@ -92,7 +92,7 @@ class Wiretap:
                 (cue.strikes, len(on_the_wire)) if last.line() else (cue.bytes_sent, last.at + 1)
             )
             self._cue = cue.Cue(self.port, *point, partial(intrude, last.name))
-        self._watch_far_ends(_surprises_of(case))
+        self._watch_far_ends(_surprises_of(case) or ([] if case.may_be_first else None))
         self._case, self._struck = case, set()
         line = "; ".join(each.line() for each in on_the_wire)
         self._began = self._write("disturb", line) if line else self._write(".as-sent", "watch")
@@ -108,7 +108,7 @@ class Wiretap:
                 self._cue.close()
             with _gone():
                 self.port._write("disturb", "none")
-                self._record = self._read_record()
+                self._record = self._read_record(case)
                 self._plug_in_again(case)
             self._may_be_busy = bool(wanted := self.far_ends.wanted)
             if any(each.where == "between" for each in wanted or ()):
@@ -158,7 +158,7 @@ class Wiretap:
         """What has happened so far. Ask while the port is there."""
         if self._case:
             with _gone():
-                self._record = self._read_record()
+                self._record = self._read_record(self._case)
         case, count = self._case or self._ended, self.catch_up()
         has_struck = bool(case and self._has_struck(case))
         events = self.events[:count]
@@ -204,9 +204,9 @@ class Wiretap:
         new = reversed(range(known, self.catch_up()))
         return next((n for n in new if self.events[n]["event"] == "disturb"), known)
 
-    def _read_record(self) -> Record:
+    def _read_record(self, case: Case) -> Record:
         record = Record.from_log(self.port._read(".as-sent"))
-        record.surprises = self._possible_surprises()
+        record.surprises = self._possible_surprises() if case.may_be_first else ()
         return record
 
     def _note_surprises(self) -> None:

@@ -51,6 +51,7 @@ class Pool:
         self._tickets = itertools.count()
         self._offered: dict[int, Case] = {}  # until their outcomes are in
         self._outcomes: dict[int, Outcome | None] = {}  # None is for us to run
+        self._withdrawn: set[int] = set()  # from the offer, for a pause
         self._spent = 0.0
 
     def is_active(self) -> bool:
@@ -88,12 +89,16 @@ class Pool:
     def paused(self, resumes: bool = True) -> Iterator[None]:
         """No copy runs a case during the block."""
         waiting = list(iter(self._desk.take, None)) if self._desk else []
-        while self._offered.keys() - {*waiting}:
-            self._collect(_LOOK)
-        yield
-        for ticket in waiting if resumes and self._desk else ():
-            assert self._desk
-            self._desk.put_back(ticket)
+        self._withdrawn.update(waiting)
+        try:
+            while self._offered.keys() - self._withdrawn:
+                self._collect(_LOOK)
+            yield
+        finally:
+            self._withdrawn.difference_update(waiting)
+        if resumes and self._desk:
+            for ticket in waiting:
+                self._desk.put_back(ticket)
 
     def close(self) -> None:
         """The copies end by themselves once there is no more to come."""

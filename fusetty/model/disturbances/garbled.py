@@ -1,6 +1,7 @@
 """A request is damaged or lost on its way, so the device refuses it or stays silent."""
 
 import re
+import string
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -9,6 +10,8 @@ from fusetty.model.disturbances.conversation import Conversation, Message
 from fusetty.model.disturbances.disturbance import Disturbance, Family, Tried
 from fusetty.model.text import is_text
 
+_LETTERS, _PLACES_TRIED = string.ascii_letters.encode(), 16
+_IN_NO_COMMAND = bytes.fromhex("01 05 07 0e 0f 10 12 14 16 17 19") + b"!$%&'()"
 _LAST_LINE = re.compile(rb"([^\r\n]+)[\r\n]*\Z")
 
 
@@ -50,11 +53,11 @@ class Garbled(Disturbance):
     def _damaged(
         cls, conversation: Conversation, request: Message, start: int, end: int
     ) -> Iterator[Self]:
-        """In text it makes a byte that no command has. Else a checksum has to show it."""
         data, is_whole = request.data, conversation.is_whole_request
-        places = [(start + end) // 2] if is_text(data) else [end - 2, end - 1, end - 3]
-        for place in (each for each in places if start <= each < end):
-            damaged = cls(request.at + place, 1, 7 if is_text(data) else 4)
+        for place, bit in (_in_text if is_text(data) else _in_binary)(data, start, end):
+            damaged = cls(request.at + place, 1, bit)
+            if data[place] ^ 1 << bit in conversation.terminator:
+                continue
             if not is_whole or is_whole(damaged.as_heard(request.at, data)):
                 yield damaged
                 return
@@ -71,6 +74,20 @@ class Garbled(Disturbance):
     @property
     def id(self) -> str:
         return super().id + ("-lost" if self.bit is None else "")
+
+
+def _in_text(data: bytes, start: int, end: int) -> Iterator[tuple[int, int]]:
+    """Places and bits that spoil a command. It stays ASCII if it can, for a far end to decode."""
+    middle = (start + end) // 2
+    places = sorted(range(start, end), key=lambda at: (data[at] not in _LETTERS, abs(at - middle)))
+    for place in places[:_PLACES_TRIED]:
+        yield from ((place, bit) for bit in (6, 4) if data[place] ^ 1 << bit in _IN_NO_COMMAND)
+    yield from ((place, 7) for place in places[:1])
+
+
+def _in_binary(data: bytes, start: int, end: int) -> Iterator[tuple[int, int]]:
+    """Near the end, where a checksum shows it and no length is."""
+    return ((place, 4) for place in (end - 2, end - 1, end - 3) if start <= place < end)
 
 
 def _last_command(request: bytes, terminator: bytes) -> tuple[int, int]:

@@ -17,7 +17,7 @@ class Midstream(Disturbance):
     """
 
     name = "midstream"
-    family = Family.PART
+    family = Family.DAMAGE
     tried = Tried.THOROUGHLY
     needs = "open the port in the block"
     advice = "With no checksum or start mark in the protocol, no driver can notice this."

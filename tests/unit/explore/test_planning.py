@@ -115,8 +115,8 @@ def test_modbus_rtu_is_known_by_its_crc(reply, is_rtu):
 @pytest.mark.parametrize(
     ("request_", "facts", "heard"),
     [
-        (b"VOLT 5\r\nVOLT?\r\n", {}, [b"VOLT 5\r\nVO\xccT?\r\n", b"VOLT 5\r\n"]),
-        (b"A;B;", {"terminator": b";"}, [b"A;\xc2;", b"A;"]),
+        (b"VOLT 5\r\nVOLT?\r\n", {}, [b"VOLT 5\r\nV\x0fLT?\r\n", b"VOLT 5\r\n"]),
+        (b"A;R;", {"terminator": b";"}, [b"A;\x12;", b"A;"]),
         (b"\1\2\3\4", {}, [b"\1\2\x13\4", b""]),
         (b"\1\2\3\4", {"is_whole_request": lambda data: data[2] == 3}, [b"\1\2\3\x14", b""]),
     ],

@@ -7,7 +7,7 @@ import pytest
 
 from fusetty.errors import Error
 from fusetty.explore.outcome import Outcome, Problem
-from fusetty.explore.record import Record
+from fusetty.explore.record import Record, Turn
 from fusetty.explore.reports.formats import as_json, as_junit
 from fusetty.explore.reports.text import report
 from fusetty.explore.reports.wording import COMMAND
@@ -34,7 +34,7 @@ class Scripted:
         if isinstance(told, list):
             told = told.pop(0)
         outcome = Outcome(**vars(told or (self.otherwise if case else Outcome.right())))
-        outcome.record = Record(has_struck=True, strikes=[0])
+        outcome.record = Record(True, [Turn("tx", b"R2\n", 1, 1)], strikes=[0])
         return outcome
 
 
@@ -131,6 +131,14 @@ def test_an_unlikely_finding_says_when_it_can_happen_unless_a_likely_one_is_the_
     assert 'add_port(adapter="ftdi")' in searched({"stall": hang}, only="stall lost")[1]
     assert "add_port" not in searched({"stall": hang, "lost": hang}, only="stall lost")[1]
     assert "gives that reply only later" in searched({"stale": wrong()}, only="stale")[1]
+
+
+@pytest.mark.parametrize("reads_old_input_away", [False, True])
+def test_a_reply_held_until_the_next_request_is_no_finding_if_old_input_is_read_away(
+    reads_old_input_away,
+):
+    outcomes = {"late": wrong(), "duplicate": None if reads_old_input_away else wrong()}
+    assert searched(outcomes, only="late", whole_run=True)[0].has_failed() != reads_old_input_away
 
 
 def test_a_search_stops_when_its_time_is_up():

@@ -1,5 +1,6 @@
 """Cases side by side. This file is also the program that the workers run."""
 
+import contextlib
 import os
 import sys
 import time
@@ -54,6 +55,15 @@ def test_the_report_is_the_same_with_a_copy(tmp_path, monkeypatch, habit):
     finally:
         pool.close()
     assert (tmp_path / "mark").exists()
+
+
+def test_a_search_that_stops_early_leaves_the_pool_fit_for_the_next(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_WORTH_STARTING", 0)
+    command = [sys.executable, "-m", __name__, str(tmp_path / "mark"), "works"]
+    with contextlib.closing(workers.Pool(command, 1, cwd=Path(__file__).parents[3])) as pool:
+        (search := Search(Subject(tmp_path / "mark"), TARGETS, pool, stops_at_first=True)).run()
+        assert search.result.ran == 3
+        assert told(Subject(), pool) == told(Subject(), None)
 
 
 def test_a_short_search_starts_no_copy(tmp_path):

@@ -119,6 +119,11 @@ class Disturber:
             self._log.add(direction, line.time, line.paced_frame_time, data)
         if self._active and self._active.direction != direction and self._silence.ticket:
             self._end_message()  # the other side has answered
+        if not self._active and len(data) < self._bytes_before_next(direction):  # most do
+            self._counts[direction] += len(data)
+            if direction == "rx":
+                line.pass_on(data)
+            return
         while data:
             if self._active and self._active.direction == direction:
                 count = self._cover(self._active, data)
