@@ -24,6 +24,7 @@ class _Kind:
     """What we know of the loops whose sleeps have one length."""
 
     durations: list[int] = field(default_factory=list)  # after which they gave up in exact time
+    outlived: set[float] = field(default_factory=set)  # others' waits that did not end them
     tries: int = _TRIES
 
 
@@ -39,6 +40,7 @@ class _Loop:
     period: int = 0
     overslept_at: int | None = None  # the turn
     had_news: bool = False  # another deadline came during its latest turn
+    outlived: set[float] = field(default_factory=set)  # the lengths of others' waits that ran out
 
 
 class Oversleeping:
@@ -100,7 +102,7 @@ class Oversleeping:
             return 0  # it has yet to see what others have done, or to act on it
         ends = (loop.began + duration for duration in kind.durations)
         end = min((end for end in ends if end + 2 * period > now), default=now)
-        if next_deadline < end and not self._is_heartbeat(next_deadline):
+        if next_deadline < end and not self._seems_harmless(next_deadline, kind):
             return 0  # that may be what the loop is waiting for
         turns = int(min(end - LAST_TURNS * period, next_deadline - 1) - now) // period
         if turns <= 0:
@@ -115,14 +117,19 @@ class Oversleeping:
         loop = None if thread is None else self._loops.get(thread)
         if not loop or loop.turns < _REGULAR:
             self._news_at = now
+        if loop and not loop.turns:
+            for other in self._loops.values():
+                if other.turns > WATCHED_TURNS:
+                    other.outlived.add(loop.sleep)
         if loop:
             loop.turns, loop.period, loop.woke = loop.turns + 1, now - loop.woke, now
             loop.deadline, loop.had_news = None, self._last_woken != thread
         self._last_woken = thread
 
-    def _is_heartbeat(self, deadline: float) -> bool:
-        loops = self._loops.values()
-        return any(loop.deadline == deadline and loop.turns >= _REGULAR for loop in loops)
+    def _seems_harmless(self, deadline: float, kind: _Kind) -> bool:
+        """It is a heartbeat's, or that of a wait which such loops have outlived before."""
+        waits = (loop for loop in self._loops.values() if loop.deadline == deadline)
+        return any(wait.turns >= _REGULAR or wait.sleep in kind.outlived for wait in waits)
 
     def _end_loop(self, thread: int) -> None:
         loop = self._loops.pop(thread, None)
@@ -135,9 +142,11 @@ class Oversleeping:
             if gave_up and not (is_known or loop.had_news):
                 log.debug("thread %d gave up polling after %d ns", thread, lasted)
                 kind.durations.append(lasted)
+                kind.outlived |= loop.outlived
         elif gave_up and is_known and loop.turns > loop.overslept_at:
             kind.tries += 1
         else:
             log.debug("thread %d overslept, and its loop did not end on time", thread)
             kind.tries -= 1
+            kind.outlived.clear()
             self._went_astray = True

@@ -10,7 +10,7 @@ from fusetty.host.clock import SECOND
 from fusetty.run.clock.timeline import Timeline
 
 MS = SECOND // 1000
-POLLER, OTHER = 1, 2
+POLLER, OTHER, DEVICE = 1, 2, 3
 
 
 class Search:
@@ -19,7 +19,7 @@ class Search:
     def __init__(self):
         self.timeline = Timeline(lambda: 0, memoryview(bytearray(24)).cast("q"), lambda: None)
 
-    def run(self, program, reply_after=None, heartbeat=None, exact=False, topic=0):
+    def run(self, program, reply_after=None, heartbeat=None, device=None, exact=False, topic=0):
         timeline, replies, said = self.timeline, [], []
         timeline.oversleeping.begin_run(topic, exact)
         began, self.wakeups, self.beats = timeline.now(), 0, []
@@ -38,12 +38,15 @@ class Search:
         wire = timeline.timer(lambda: replies.append(timeline.now()))
         if reply_after:
             timeline.start(wire, began + reply_after)
+        waiter = timeline.timer(lambda: replies.extend(device[1]), DEVICE)
+        if device:  # how long it waits, and what it then replies
+            timeline.start(waiter, began + device[0])
         if heartbeat:
             beat()
         turn()
         while poller.ticket:
             assert timeline.all_asleep()
-        wire.cancel(), beater.cancel()
+        wire.cancel(), beater.cancel(), waiter.cancel()
         self.went_astray = timeline.oversleeping.end_run()
         return said, timeline.now() - began, self.beats
 
@@ -105,12 +108,22 @@ def test_a_reply_that_is_on_its_way_is_waited_for_in_exact_time():
     assert said == [True] and took < SECOND + 2 * MS and not search.went_astray
 
 
+def test_a_loop_sleeps_up_to_a_wait_that_it_has_outlived_before():
+    search = Search()
+    first = search.run(timed(3 * SECOND), device=(SECOND, []))
+    assert search.run(timed(3 * SECOND), device=(SECOND, [])) == first
+    assert search.wakeups < 80 and not search.went_astray
+    search.run(timed(3 * SECOND), device=(SECOND, ["a reply"]))
+    assert search.went_astray
+
+
 LIMITS = st.sampled_from([5, 20, 30, 40, 50, 100, 101, 250, 400])
 PROGRAMS = LIMITS.map(counted) | LIMITS.map(lambda limit: timed(limit * MS))
 EVENTS = st.fixed_dictionaries(
     {
         "reply_after": st.none() | st.integers(1, 500 * MS),
         "heartbeat": st.sampled_from([None, None, MS, 7 * MS, 60 * MS]),
+        "device": st.sampled_from([None, (90 * MS, []), (90 * MS, ["a reply"])]),
     }
 )
 
@@ -118,7 +131,7 @@ EVENTS = st.fixed_dictionaries(
 @given(PROGRAMS, PROGRAMS, st.lists(EVENTS, min_size=1, max_size=3))
 def test_a_run_that_has_not_gone_astray_is_the_same_as_in_exact_time(first, second, events):
     search = Search()
-    search.run(first)
+    search.run(first, device=(90 * MS, []))
     for program, each in itertools.product((first, second), events):
         exact = Search().run(program, **each, exact=True)
         assert search.run(program, **each) == exact or search.went_astray
