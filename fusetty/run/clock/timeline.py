@@ -155,7 +155,7 @@ class Timeline:
             self._counted, now = self._counted + extra, now + extra
         self.oversleeping.woke(thread, now)
         self._count_unheeded()
-        timer.action()
+        _guarded(timer.action)
 
     def _resume_heeded(self) -> None:
         for countdown in list(self.unheeded):
@@ -164,7 +164,7 @@ class Timeline:
 
     def _count_unheeded(self) -> None:
         for countdown in list(self.unheeded):
-            countdown.catch_up()
+            _guarded(countdown.catch_up)
 
     def _move(self, step: int, most: float = float("inf")) -> None:
         self._add(step)
@@ -174,6 +174,14 @@ class Timeline:
     def _add(self, step: int) -> None:
         self._page[BASE] += step << 1
         self._page[MOST_LOOKS] = self._page[LOOKS] + _UNSEEN_LOOKS * LOOK
+
+
+def _guarded(action: Callable[[], object]) -> None:
+    """One timer's error must not stop time for all."""
+    try:
+        action()
+    except Exception as error:
+        log.exception("a bug of ours has kept a timer from expiring: %r", error)
 
 
 class Countdown:

@@ -57,7 +57,7 @@ class SignalTimer:
         self.is_kept_back = may_merge and self._is_pending()
         if not self.is_kept_back:
             log.debug("timer %d of process %d sends signal %d", self.number, self.pid, self.signal)
-            about = _SIGINFO.pack(self.signal, _SI_TIMER, self.number, self._overruns)
+            about = _SIGINFO.pack(self.signal, _SI_TIMER, self.number, 0)
             about = (about + struct.pack("Q", self.value)).ljust(_INFO_SIZE, b"\0")
             call = "rt_tgsigqueueinfo" if self.thread else "rt_sigqueueinfo"
             target = filter(None, (self.pid, self.thread))

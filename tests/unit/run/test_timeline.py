@@ -213,3 +213,10 @@ def test_time_does_not_stop_for_expiries_that_nobody_takes(bench):
     assert untaken == [1, 1, 998]
     untaken.clear()
     assert bench.timeline.all_asleep() and (untaken, bench.timeline.now()) == ([1], 1001 * MS)
+
+
+def test_an_error_in_one_timer_is_logged_and_stops_no_other(bench, caplog):
+    bench.timeline.start(bench.timeline.timer(lambda: 1 / 0), MS)
+    bench.wait("next", 2 * MS)
+    assert bench.timeline.all_asleep() and bench.timeline.all_asleep()
+    assert bench.woken == [("next", 2 * MS)] and "ZeroDivisionError" in caplog.text

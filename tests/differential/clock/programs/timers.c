@@ -253,3 +253,41 @@ CASE(setting_a_timerfd_drops_its_ticks) {
     set(TIMERFD, fd, TFD_TIMER_CANCEL_ON_SET, &FAR, NULL);
     puts(outcome(read(fd, &ticks, 8)));
 }
+
+CASE(more_overruns_than_an_int_holds) {
+    int timer = make_timer(CLOCK_REALTIME, SIGEV_SIGNAL, SIGUSR1, 1);
+    sigset_t blocked = only(SIGUSR1);
+    block(SIGUSR1);
+    set(POSIX, timer, TIMER_ABSTIME, &(struct itimerspec){{0, 100 * MS}, {1}}, NULL);
+    sigwaitinfo(&blocked, &last_signal);
+    printf("%d %s\n", last_signal.si_overrun, CALL(timer_getoverrun, timer));
+}
+
+/* None of these calls waits, and none can set the date. */
+CASE(odd_arguments_at_random) {
+    long calls[] = {SYS_setitimer,     SYS_getitimer,        SYS_timer_settime,   SYS_timer_gettime,
+                    SYS_clock_gettime, SYS_timer_getoverrun, SYS_timerfd_settime, SYS_timerfd_gettime,
+                    SYS_gettimeofday,  SYS_sysinfo,          SYS_signalfd4};
+    long fields[] = {0, 0, 0, 1, 1, 600, 999999, SECOND - 1, SECOND, -1, LONG_MAX, LONG_MAX / SECOND};
+    long *memory = shared(8192), fd = dup2(make(TIMERFD), 7), high = 1L << 32;
+    long numbers[] = {0, 0, 0, 1, 1, fd, fd, 8, -1, INT_MAX, high, high + fd, LONG_MIN};
+    long addresses[] = {(long)memory, (long)memory, (long)(memory + 100), (long)(memory + 511), 0, 8, -1};
+    sigset_t all;
+    sigfillset(&all);
+    sigprocmask(SIG_BLOCK, &all, NULL);
+    mprotect(memory + 512, 4096, PROT_NONE);
+    make(POSIX), make_timer(CLOCK_REALTIME, SIGEV_THREAD_ID, SIGRTMIN, 0);
+#define ANY(array) array[rand() % COUNT(array)]
+    for (int turn = 0; turn < 1500; turn++) {
+        long call = ANY(calls), arguments[4];
+        int has_flags = call == SYS_timer_settime || call == SYS_timerfd_settime;
+        int first_address = call == SYS_gettimeofday || call == SYS_sysinfo ? 0 : 1 + has_flags;
+        for (int at = 0; at < 4; at++) {
+            memory[at] = memory[100 + at] = ANY(fields);
+            arguments[at] = at < first_address ? ANY(numbers) : ANY(addresses);
+        }
+        long result = syscall(call, arguments[0], arguments[1], arguments[2], arguments[3]);
+        printf("turn %d, call %ld: %s\n", turn, call, outcome(result < 0 ? result : 0));
+        if (turn % 100 == 0) nap(MS);
+    }
+}
