@@ -27,6 +27,7 @@ from fusetty.model.disturbances.conversation import Exchange
 from fusetty.model.text import decode
 
 ONLY_LINES = "--only-lines"  # what other commands call --only, which here chooses kinds
+_SIMULATORS_GRACE, _REAL_GRACE = 3, 1  # seconds to finish its work, before its input is closed
 _CLOSING_WAIT = 40  # seconds; a last close drains for 30
 
 
@@ -132,6 +133,8 @@ class Stage:
         cut_short: type[BaseException] | None = KeyboardInterrupt
         try:
             yield
+            if hears_all and self._device.kind == "attach":
+                scene.far_end._join(_SIMULATORS_GRACE if clock.jumps() else _REAL_GRACE)
             cut_short = None if hears_all else cut_short
         finally:
             try:

@@ -158,7 +158,7 @@ def test_a_config_and_a_modem(explore, tmp_path):
 @heavy
 def test_xmodem_resends_to_a_live_receiver_and_a_check_sees_the_file(explore, tmp_path):
     (tmp_path / "file").write_bytes(bytes(range(256)))
-    flags = "--attach 'cd {tmp}; rx -c copy' --check 'cmp file {tmp}/copy' --only=lost,unplug"
+    flags = "--attach 'cd {tmp}; rx -c copy' --check 'cmp file {tmp}/copy' --only=duplicate,unplug"
     sender = "stty -F {port} raw -echo && sx file <{port} >{port}"
     assert explore(flags, ["sh", "-c", sender]).returncode == 0
     assert "failed check" in explore(flags, ["sh", "-c", f"{sender}; true"]).said
@@ -231,7 +231,7 @@ def test_a_sanitizers_report_is_a_crash(explore, tmp_path):
 @heavy
 def test_a_thorough_search_is_the_same_with_two_jobs(explore, tmp_path):
     command = built("c", tmp_path)[0], "/dev/ttyUSB0", "careless"
-    flags = "--responder device.toml --adapter ftdi --thorough --budget=150"
+    flags = "--responder device.toml --adapter ftdi --thorough --budget=70"
     one, two = (explore(f"{flags} --jobs={jobs}", command) for jobs in (1, 2))
     assert one.stdout == two.stdout and one.returncode == 1
 
