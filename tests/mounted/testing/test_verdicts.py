@@ -34,7 +34,7 @@ PASSES = {
     "backs_off_as_declared": "in 3 cases.",
     "a_signal_and_a_careful_driver": "2 cases gave the right value",
     "a_cancelled_task_and_a_careful_driver": "2 cases gave the right value",
-    "meanwhile[Locking]": "2 cases gave the right value",
+    "meanwhile[Locking]": "gave the right value, and 0 a permitted error",
     "self_is_new": "in 1 case.",
     "a_check_for_threads": "in 3 cases.",
     "frozen_time": "1 case gave the right value",
