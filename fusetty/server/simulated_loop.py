@@ -34,7 +34,7 @@ class _Runnable(trio.abc.Instrument):
 
 
 def _epoll_descriptors() -> list[int]:
-    """trio does not say which is its own. The others are among those that it waits for."""
+    """All of this process's, because trio does not say which is its own."""
     found = []
     for name in os.listdir("/proc/self/fd"):
         with contextlib.suppress(OSError):
@@ -48,7 +48,7 @@ class SimulatedLoop(Loop):
 
     def __init__(self, tap: Tap, clock: Clock, membership: Membership) -> None:
         super().__init__(tap, clock)
-        # Our work takes no simulated time, and nobody waits any for a processor.
+        # Neither our work nor a wait for a processor takes any simulated time.
         clock.cpu_time, clock.time_preempted = float, lambda _: 0.0
         self._membership, self._start = membership, membership.now()
         self._runnable, self._trio_has_a_timer = _Runnable(), False
@@ -70,7 +70,7 @@ class SimulatedLoop(Loop):
             return
         while True:
             try:
-                # Unless the clock is held it waits for us, so no line is to say that we were late.
+                # The launcher's clock waits for us. Step by step, no line reports that we are late.
                 while clock.deadline < now and not self._membership.is_held():
                     clock.run_until(max(clock.deadline, clock.now))
                 return clock.run_until(now)
@@ -79,7 +79,7 @@ class SimulatedLoop(Loop):
 
     def _reschedule(self) -> None:
         deadline = self._clock.next_deadline()
-        # The margin is for rounding, after which the time that we read must not be too early.
+        # Round up, or we could be woken just before the deadline.
         self._membership.wake_at(
             NEVER if deadline == math.inf else self._start + int(deadline * (SECOND + 1e-6)) + 1
         )

@@ -45,7 +45,7 @@ class Members:
         """For the listener."""
         return [
             Watch("clock_getres", self._answer, (Argument(0, MARK),)),
-            # No thread is seen to wait for the disk that does such work.
+            # A thread that waits for such I/O looks asleep, although a disk is working for it.
             Watch("io_submit", lambda call: self._hold_for(processes.process_of(call.thread))),
         ]
 
@@ -128,5 +128,5 @@ class Members:
 def _wake(server: socket.socket) -> None:
     try:
         server.send(b".")
-    except OSError as error:  # it has gone, or has many of these to read
+    except OSError as error:  # the server has gone, or has yet to read earlier wake-ups
         ignored(error)

@@ -1,4 +1,4 @@
-"""What the tree has open that lives in real time, or whose bytes the kernel carries unseen."""
+"""Finding open files that time must wait for: real serial ports, TCP sockets and kernel ptys."""
 
 import ctypes
 import fcntl
@@ -76,7 +76,7 @@ class Outside:
         return self._number_of_ptys != before
 
     def wait_for_kernel_ptys(self) -> None:
-        """A kernel worker carries a pty's bytes. One that we send later does not overtake them."""
+        """A kernel thread delivers the bytes of ptys in order. So send one, and wait for it."""
         if self._pty:
             os.write(self._pty[0], b".")
             os.read(self._pty[1], 1)

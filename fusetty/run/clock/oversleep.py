@@ -15,8 +15,10 @@ log = logging.getLogger(__name__)
 
 WATCHED_TURNS = 32  # that a loop takes in exact time before it may oversleep
 LAST_TURNS = 3  # that it takes in exact time before it is expected to give up
-_REGULAR = 3  # turns after which a thread's next wake-up is taken for a heartbeat, and not for news
-_TRIES = 2  # how many more times a kind of loop may go astray than it has ended on time
+# A thread that has slept this often for the same time is a heartbeat. Any other deadline is news,
+# which means that it may be what a loop is polling for.
+_REGULAR = 3
+_TRIES = 2  # a kind of loop stops oversleeping when it has failed this much more than succeeded
 
 
 @dataclass

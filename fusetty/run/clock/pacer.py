@@ -14,16 +14,17 @@ from fusetty.run.clock.process_table import ProcessTable
 from fusetty.run.clock.timeline import Timeline
 from fusetty.run.loop import Loop
 
-# Times are in nanoseconds. Most threads are soon asleep again, and a timer for so short a wait
-# costs more than looking on and on does.
+# Times are in nanoseconds. A thread that has woken is usually asleep again within this time. We
+# spin until then, because setting a timer for so short a wait costs more.
 _EAGER = 500_000
-_CROWDED = 1_000_000  # a yield that takes this long has given a whole turn to another process
-_REST = 10  # times as long as that took, without eager looks
-# Later looks are timed. The pause doubles from the first of these up to one of the others.
+# If a yield takes this long, the machine is busy. We then do not spin for _REST times as long.
+_CROWDED, _REST = 1_000_000, 10
+# When we do not spin, a timer wakes us. Its pause doubles from the first of these up to the second,
+# or up to the third while all are asleep.
 _SOON, _WHILE_BUSY, _WHILE_ASLEEP = 150_000, 4_000_000, 10_000_000
-# Looking outside is costly, so time may jump by this much, in short steps, before we do it again.
+# Listing the programs' descriptors is slow, so we do it only once in this much simulated time.
 _UNWATCHED = 10_000_000
-_BETWEEN_COUNTS = 1_000_000  # the kernel counts processor time no more often
+_BETWEEN_COUNTS = 1_000_000  # the kernel updates processor times no more often than this
 _NO_INTERVAL, _ABSOLUTE, _NEVER = packed(0), 1, 2**63
 _SCHED_ATTR_SIZE = 48
 _SCHED_RUNTIME, _SCHED_RUNTIME_AT, _TURN = struct.Struct("Q"), 24, 500_000
@@ -116,13 +117,13 @@ class Pacer:
         return sample._replace(waits_for_us=True) if is_ours_due else sample
 
     def _all_asleep(self) -> bool:
-        """A thread that waits for an answer of ours looks asleep."""
+        """A thread that waits for our answer looks asleep, so we must have nothing to do too."""
         if self._table.is_surely_awake() or self._loop.has_work():
             return False
         return self._table.all_asleep() and not self._loop.has_work()
 
     def _may_jump(self) -> bool:
-        """Whether nothing that we do not see is on its way to the sleepers."""
+        """Not while the kernel, or something outside, may be about to wake a thread."""
         timeline = self._timeline
         if (target := timeline.now() + timeline.until_next()) == math.inf:
             return True

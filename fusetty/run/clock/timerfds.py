@@ -40,7 +40,7 @@ class _State(NamedTuple):
 class _Running:
     countdown: Countdown
     place: tuple[int, int]  # the thread and descriptor at which it was last seen
-    kept: int | None  # ours, where the host would give us none later
+    kept: int | None  # our copy of it, only on a host that forbids pidfd_getfd
 
 
 def _state(thread: int, fd: int) -> _State | None:

@@ -153,6 +153,7 @@ def test_pytest_keeps_its_own_times_real(pytester, options):
     assert took["test_an_hour"] < 100 and took["test_at_the_true_rate"] >= 0.5
 
 
+@pytest.mark.heavy
 def test_a_limit_by_thread_is_real_too(pytester):
     pytester.makepyfile(
         """
