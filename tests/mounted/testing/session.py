@@ -8,8 +8,6 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 HERE = Path(__file__).parent
-# Each costs a start more than a short search does, and pytest-asyncio needs a newer pytest than we.
-_UNUSED_PLUGINS = ("hypothesispytest", "asyncio", "cacheprovider")
 
 
 class Session:
@@ -18,7 +16,12 @@ class Session:
     def __init__(self, directory, source, *flags, clock="simulated", typed="", environment=()):
         shutil.copy(HERE / "sensors.py", directory)
         (directory / "test_it.py").write_text(source)
-        command = [sys.executable, "-m", "pytest", *(f"-pno:{name}" for name in _UNUSED_PLUGINS)]
+        unused = [
+            "hypothesispytest",
+            "cacheprovider",
+            *["asyncio"] * ("mark.asyncio" not in source),
+        ]
+        command = [sys.executable, "-m", "pytest", *(f"-pno:{name}" for name in unused)]
         done = subprocess.run(
             [*command, "--junit-xml=r.xml", f"--fusetty-clock={clock}", *flags],
             cwd=directory,

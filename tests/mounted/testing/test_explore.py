@@ -241,6 +241,33 @@ def test_async(tmp_path):
     assert "Hang in read, at sensors.py" in session["hangs"]
 
 
+@pytest.mark.heavy
+@pytest.mark.skipif(pytest.version_tuple < (8, 4), reason="pytest-asyncio needs a newer pytest")
+def test_pytest_asyncio(tmp_path):
+    source = """
+        import pytest_asyncio
+
+        class TestSensor:
+            @pytest_asyncio.fixture(autouse=True)
+            async def connect(self, serial_port):
+                assert not vars(self)
+                with fusetty.Responder(serial_port, REPLIES), Asynchronous(serial_port.path) as s:
+                    self.sensor = s
+                    yield
+
+            @pytest.mark.asyncio
+            @pytest.mark.parametrize("timeout", [1, None])
+            async def test_it(self, explore, timeout):
+                self.sensor.timeout = timeout
+                async with explore(SensorError, only="lost cancel"):
+                    assert await self.sensor.read(1) == 1111
+                assert await self.sensor.read(2) == 2222
+    """
+    session = run(tmp_path, source)
+    assert session["it[1]"].startswith("passed: Exploring found no problem in 3 cases.")
+    assert "Hang in read, at sensors.py" in session["it[None]"]
+
+
 def test_mistakes(tmp_path):
     source = """
         def test_silent(serial_port, explore):
