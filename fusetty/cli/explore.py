@@ -89,6 +89,8 @@ def _explore(given: argparse.Namespace, command: Command, pool: workers.Pool) ->
         targets = command.learn(partial(options.scope, given))
     summary = getattr(command.latest.scene.far_end, "summary", None) or ""
     tell_summary(given.replay, summary.replace("--only", ONLY_LINES))
+    if not (given.test or given.ok_status) and command.latest.ending.is_of_a_suite():
+        _tell("this looks like a test suite; without --test, its failures count as clean errors")
     if command.check_passes_alone():
         _tell(
             "the check also passes when the command has not run, so it may be seeing an earlier "

@@ -28,13 +28,18 @@ def adopt_orphans() -> None:
 class Process:
     """One run of a command, whose output is kept. The end of its block kills its whole family.
 
-    `given` is its standard input.
+    `given` is its standard input. One that runs `beside` another leaves that one the orphans
+    from outside its own process group.
     """
 
     def __init__(
-        self, words: Sequence[str], environment: Mapping[str, str], given: bytes = b""
+        self,
+        words: Sequence[str],
+        environment: Mapping[str, str],
+        given: bytes = b"",
+        beside: bool = False,
     ) -> None:
-        self._older = set(_children(os.getpid()))
+        self._older, self._is_beside = set(_children(os.getpid())), beside
         with contextlib.ExitStack() as files:
             self.printed = files.enter_context(Printed())
             stdin = subprocess.DEVNULL
@@ -67,6 +72,8 @@ class Process:
     def family(self) -> list[int]:
         """The process if it lives, and all that it has started, even in the background."""
         found = [pid for pid in _children(os.getpid()) if pid not in self._older]
+        if self._is_beside:
+            found = [pid for pid in found if self.pid in (pid, processes.group_of(pid))]
         for pid in found:
             found += (child for thread in threads_of(pid) for child in _children(pid, thread.name))
         return found

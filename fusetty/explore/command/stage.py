@@ -171,6 +171,7 @@ class Stage:
 
     def _environment(self, port: Port) -> dict[str, str]:
         found = place.first_environment() | place.variables(port)
+        found.pop("FUSETTY_WORKER", None)  # or a pytest in the command would take itself for one
         found["FUSETTY_TMP"] = str(self._scratch)
         if clock.is_simulated():  # the leak checker is a debugger, and cannot attach
             found["LSAN_OPTIONS"] = f"detect_leaks=0:{found.get('LSAN_OPTIONS', '')}"

@@ -118,9 +118,12 @@ class Command:
     def shell(
         self, script: str | None, run: Run, given: bytes = b"", limit: float | None = None
     ) -> Ending:
-        """Run one of the user's other commands, with `given` as its input."""
+        """Run one of the user's other commands, with `given` as its input.
+
+        One with a `limit` runs beside a daemon.
+        """
         words = ["/bin/sh", "-c", self._stage.expand(script or "", run.scene)]
-        with Process(words, run.scene.environment, given) as process:
+        with Process(words, run.scene.environment, given, beside=limit is not None) as process:
             process.printed.keep_reading()
             seconds = limit or self._timeout or REAL_HANG
             return Ending(process.wait(seconds), *self._printed(run, process), seconds=seconds)

@@ -20,6 +20,7 @@ _FAILED_TEST = re.compile(
     r"|^test (\S+) \.\.\. FAILED|^\s*--- FAIL: (\S+)|^FAILED (\S+)"  # cargo, go, pytest
     r"|Test +#\d+: (\S+) \.*\*\*\*|^\[  FAILED  \] (\S+\.\S+)"  # ctest, GoogleTest
 )
+_PASSED_SUITE = re.compile(rb"^(ok 1 |test result: ok|ok +\t|PASS$|100% tests passed)", re.M)
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,10 @@ class Ending:
         """Standard output counts only if errors may have been sent there."""
         is_redirected = self.status and not self.errors
         return list(crashes_in(lines_of(self.output if is_redirected else self.errors)))
+
+    def is_of_a_suite(self) -> bool:
+        """Whether its output is that of a well-known test runner."""
+        return bool(_PASSED_SUITE.search(self.output))
 
     def last_lines(self, with_output: bool = False, most: int = _LAST_LINES) -> list[str]:
         """The end of what it printed, for a report."""

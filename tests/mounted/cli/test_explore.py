@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from tests.mounted.server.test_permissions import as_nobody  # noqa: F401
 from tests.mounted.tools import FUSETTY, output, run
 
 pytestmark = pytest.mark.timeout(600)
@@ -118,6 +119,7 @@ def test_what_is_worse_than_failing(explore, flags, on_error, words):
             'has "R1\\nR2\\n" but the program sent "R1\\nR3',
         ),
         ("", script("(sleep 0.1; ask 1) &"), "left sh running in the background"),
+        ("--health 'sleep 1'", script("sleep 0.5; setsid -f sleep 99"), "forked, and left sleep"),
         ("", script("ask 1; setsid sleep 99 &"), "keeps the port open"),
         ("", script("block begin; ask 1"), "wrote begin with no end"),
         ("--attach 'echo oops >&2; exit 5'", reader("exit 1"), "exited with status 5 (oops)"),
@@ -237,6 +239,13 @@ def test_a_thorough_search_is_the_same_with_two_jobs(explore, tmp_path):
 
 
 @heavy
+def test_max_time_says_what_it_left_out(explore, tmp_path):
+    done = explore("--max-time=0.001 --json=r.json", reader("exit 1"))
+    assert "no problem in 1 case." in done.said and "time was up" in done.said
+    assert json.loads((tmp_path / "r.json").read_text())["complete"] is False
+
+
+@heavy
 def test_a_signal_interrupts_the_wait(explore, tmp_path):
     source = (PROGRAMS / "sensor.c").read_text()
     handler = "sigaction(SIGUSR1, &(struct sigaction){.sa_handler = (void *)getpid}, 0); careless ="
@@ -246,3 +255,10 @@ def test_a_signal_interrupts_the_wait(explore, tmp_path):
         "--responder device.toml --only=cancel --signal=USR1", ["./a.out", "{port}", "1"]
     )
     assert "clean run: 222 this run: 111" in done.said
+
+
+@heavy
+def test_a_user_who_is_not_root(as_nobody):  # noqa: F811
+    command = 'fusetty explore --adapter ftdi --attach "sed -u s/R1/1=111*3D/" --only lost,unplug'
+    said = as_nobody(f'{command} -- sh -c "$1"', FILES["sensor.sh"] + "ask 1", timeout=500)
+    assert said.startswith("Exploring found no problem in 4 cases.")

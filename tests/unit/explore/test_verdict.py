@@ -83,6 +83,11 @@ def test_a_suites_status_is_the_verdict(line):
     assert (failed.problem, failed.place) == (Problem.FAILED_TEST, "in reads")
 
 
+def test_a_suite_is_known_by_its_output():
+    assert Ending(0, b"1..1\nok 1 reads\n").is_of_a_suite()
+    assert not Ending(0, b"ok 12\n").is_of_a_suite()
+
+
 def test_a_check_takes_the_place_of_the_output():
     assert not judged(0, b"sent in 3 s\n", check=Ending(0)).problem
     assert judged(0, check=Ending(1, b"differ\n")).problem is Problem.FAILED_CHECK
