@@ -1,6 +1,9 @@
 /* The timers: alarm and setitimer, those of timer_create, and timerfds. */
 #include "cases.h"
 
+#include <string.h>
+#include <sys/utsname.h>
+
 static const struct itimerspec OFF, PAST = {{0}, {0, 1}}, FAR = {{1200}, {600}};
 
 int make_timer(clockid_t clock, int notify, int signal, long value) {
@@ -111,6 +114,7 @@ CASE(timers_with_bad_arguments) {
 CASE(timers_set_to_a_date) {
     clockid_t clocks[] = {CLOCK_REALTIME, CLOCK_MONOTONIC, CLOCK_BOOTTIME};
     block(SIGUSR1);
+    while (now(CLOCK_MONOTONIC) <= 16 * SECOND) nap(SECOND); /* a guest may have just booted */
     EACH(clock, clocks) for (enum kind kind = POSIX; kind < 3; kind++) {
         int timer = kind == POSIX ? make_timer(*clock, SIGEV_SIGNAL, SIGUSR1, 1) : timerfd_create(*clock, 0);
         long ticks = 0;
@@ -204,6 +208,9 @@ CASE(a_timer_that_sends_nothing) {
 }
 
 CASE(a_timer_whose_signal_is_ignored_at_first) {
+    struct utsname kernel;
+    uname(&kernel);
+    if (strverscmp(kernel.release, "6.13") < 0) return; /* there such a timer stops for good */
     signal(SIGUSR1, SIG_IGN);
     set(POSIX, make_timer(CLOCK_MONOTONIC, SIGEV_SIGNAL, SIGUSR1, 1), 0, &(struct itimerspec){spec(MS), spec(MS)}, NULL);
     nap(5 * MS);
