@@ -17,7 +17,16 @@ from pathlib import Path
 from tests.guest import machine
 from tests.guest.debian import KERNELS
 
-ON_ARM = ("tests/mounted/server/test_character_devices.py",)
+_DIFFERENTIAL = "tests/differential/clock/test_against_the_kernel.py"
+ON_ARM = (
+    "tests/unit/run/test_injection.py",
+    *(
+        f"{_DIFFERENTIAL}::test_a_program_prints_the_same_as_natively[simulated-{group}]"
+        for group in ("readings", "timers", "waits")
+    ),
+    "tests/mounted/test_ubuntu.py::test_the_readmes_example_finds_its_bug",
+    "tests/mounted/server/test_character_devices.py",
+)
 
 
 def pytest_command(arguments, architecture):

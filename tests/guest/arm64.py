@@ -45,6 +45,7 @@ def setup(checkout):
         for place in {places}; do mkdir -p "$place"; mount --bind "/host$place" "$place"; done
         chown 0:0 /usr/bin/fusermount3; chmod 4755 /usr/bin/fusermount3; chmod 666 /dev/fuse
         chmod 1777 /tmp
+        install -m 4755 /usr/sbin/sysctl /guest/sysctl
         cd /usr/local/lib/python3*/dist-packages
         echo {shlex.quote(str(checkout))} > fusetty.pth
         mkdir fusetty-{version}.dist-info; cd fusetty-{version}.dist-info
