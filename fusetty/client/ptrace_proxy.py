@@ -6,14 +6,17 @@ import errno
 import operator
 import os
 import signal
+import struct
 import threading
 from functools import partial
 from pathlib import Path
 
-from fusetty.host import processes, ptrace, registers, restart, sockets
+from fusetty.errors import refusal
+from fusetty.host import processes, ptrace, restart, sockets
 from fusetty.host.log import ignored, ignoring
 from fusetty.host.memory import DirectMemory, allow_tracing_by
 
+_SIGINFO_SIZE, _CHILD_INFO = 128, struct.Struct("8xi12xi")  # si_code and si_status
 _keeping_the_gil = ctypes.PyDLL(None)
 _restarting = threading.Lock()  # only one server at a time can hold our threads
 
@@ -90,20 +93,33 @@ def _restart(server: int, question: bytes, thread: int) -> None:
     The server holds our threads that are waiting already. No other can begin to, since these steps
     run as one, with no bytecode between them at which the interpreter could change threads.
     """
-    if registers.END_CALL_TAKES_STOPS and next(processes.ancestors(thread), 0) == os.getpid():
-        return
-    libc, answer, found = _keeping_the_gil, question + b" 1", ctypes.create_string_buffer(128)
-    tell_server = partial(libc.write, server, answer, len(answer))
-    wait = partial(libc.waitid, os.P_PID, thread, found)
+    libc, found = _keeping_the_gil, ctypes.create_string_buffer(_SIGINFO_SIZE)
+    hold_our_waits, tell_server = (
+        partial(libc.write, server, answer, len(answer))
+        for answer in (question + b" 0", question + b" 1")
+    )
+    wait = partial(libc.waitid, os.P_PID, thread)
+    see_stop = partial(wait, found, os.WSTOPPED | os.WEXITED | os.WNOWAIT | ptrace.ALL_THREADS)
+    collect_stop = partial(wait, None, os.WSTOPPED | os.WNOHANG | ptrace.ALL_THREADS)
+
+    def next_stop(stop: ptrace.Stop) -> ptrace.Stop:
+        resume = partial(libc.ptrace, ptrace.SYSCALL, thread, None, ctypes.c_long(stop.signal))
+        # The thread is half changed, so it must go on even if the server has given up.
+        results = list(map(operator.call, (hold_our_waits, resume, see_stop, collect_stop)))
+        code, status = _CHILD_INFO.unpack_from(found)
+        if -1 in results[1:] or code != os.CLD_TRAPPED:
+            raise refusal(errno.ESRCH)
+        return ptrace.Stop(thread, status << 8 | 0x7F)
+
     steps = (
-        tell_server,
+        hold_our_waits,
         partial(libc.ptrace, ptrace.SEIZE, thread, None, ctypes.c_long(ptrace.TRACESYSGOOD)),
         partial(libc.ptrace, ptrace.INTERRUPT, thread, None, None),
         tell_server,
-        partial(wait, os.WSTOPPED | os.WEXITED | os.WNOWAIT | ptrace.ALL_THREADS),
-        partial(wait, os.WSTOPPED | os.WNOHANG | ptrace.ALL_THREADS),
+        see_stop,
+        collect_stop,
     )
     with ignoring(OSError):
         seen = processes.await_call(thread)
         if -1 not in map(operator.call, steps):
-            restart.restart(ptrace.Stop(thread, ptrace.INTERRUPT_STATUS), seen)
+            restart.restart(ptrace.Stop(thread, ptrace.INTERRUPT_STATUS), seen, next_stop)

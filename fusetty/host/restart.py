@@ -7,6 +7,7 @@ import contextlib
 import errno
 import os
 import time
+from collections.abc import Callable
 
 from fusetty.host import processes, ptrace, registers
 from fusetty.host.ptrace import Stop, SystemCall
@@ -21,10 +22,18 @@ def hold(thread: int) -> None:
     ptrace.interrupt(thread)
 
 
-def restart(stop: Stop, seen: SystemCall | None) -> None:
+def _next_stop(stop: Stop) -> Stop:
+    ptrace.resume(stop.thread, stop.signal, stop_at_calls=True)
+    return ptrace.next_stop(stop.thread)
+
+
+def restart(
+    stop: Stop, seen: SystemCall | None, next_stop: Callable[[Stop], Stop] = _next_stop
+) -> None:
     """From here the kernel's own signal code chooses between a restart and EINTR, as for a tty.
 
-    `seen` is what `processes.await_call` said while the thread still waited.
+    `seen` is what `processes.await_call` said while the thread still waited. `next_stop`
+    resumes the thread until it stops again, which only aarch64 needs.
     """
     call = registers.last_call(stop.thread, seen)
     if call and call.result == -errno.EINTR:
@@ -32,24 +41,23 @@ def restart(stop: Stop, seen: SystemCall | None) -> None:
         with contextlib.suppress(StopIteration):
             next(steps)
             while True:
-                steps.send(stop := _next_stop(stop))
+                steps.send(stop := next_stop(stop))
         if stop.at_call:
-            stop = _next_stop(stop)
+            stop = next_stop(stop)
     ptrace.detach(stop.thread, stop.signal)
 
 
-def _next_stop(stop: Stop) -> Stop:
-    ptrace.resume(stop.thread, stop.signal, stop_at_calls=True)
-    return ptrace.next_stop(stop.thread)
+def hold_waiting_threads(process: int, held: set[int]) -> None:
+    """Stop those that wait for a child. Their calls go on when we let go, none the wiser.
 
-
-def hold_waiting_threads(process: int) -> None:
-    """Stop those that wait for a child. Their calls go on when we let go, none the wiser."""
-    for thread in map(int, os.listdir(f"/proc/{process}/task")):
+    They are added to `held`. Those that are in it already are left alone.
+    """
+    for thread in set(map(int, os.listdir(f"/proc/{process}/task"))) - held:
         call = processes.await_call(thread)
         if call and NAMES.get(call.number) in ("wait4", "waitid"):
             deadline = time.monotonic() + _LETTING_GO
             while processes.tracer_of(thread) and time.monotonic() < deadline:
                 time.sleep(0.0002)
             hold(thread)
+            held.add(thread)
             ptrace.next_stop(thread)

@@ -84,20 +84,19 @@ class Restarts:
 
 
 class _ProxiedRestart:
-    """The proxy answers three times: it is ready, it holds the caller, it has seen the stop.
+    """The proxy answers 0 before each stop, 1 when it holds the caller, and nothing at the end.
 
-    Any of its threads that waits for a child would be told of that stop as if it were an exit. So
-    we hold those from the first answer to the last.
+    Any of its threads that waits for a child would be told of a stop as if it were an exit. So at
+    each 0 we hold those, until the end.
     """
 
     def __init__(self, restarts: Restarts, send: Callable[[], object]) -> None:
         self._restarts, self._send = restarts, [send]
         self._over = threading.Event()
-        self._began = False
+        self._held: set[int] = set()
 
     def hear(self, answer: Answer | None) -> bool:
-        if answer and answer.numbers and not self._began:
-            self._began = True
+        if answer and answer.numbers == (0,):
             ours, theirs = socket.socketpair()
             threading.Thread(target=self._hold, args=(answer.process, theirs), daemon=True).start()
             self._restarts.when_readable(ours, partial(self._let_proxy_go_on, answer, ours))
@@ -112,7 +111,7 @@ class _ProxiedRestart:
 
     def _hold(self, proxy: int, connection: socket.socket) -> None:
         with contextlib.suppress(OSError), connection:
-            restart.hold_waiting_threads(proxy)
+            restart.hold_waiting_threads(proxy, self._held)
             connection.send(b"held")
             self._over.wait()
 
