@@ -26,6 +26,7 @@ ON_ARM = (
     ),
     "tests/mounted/test_ubuntu.py::test_the_readmes_example_finds_its_bug",
     "tests/mounted/server/test_character_devices.py",
+    "tests/mounted/server/test_restarts.py::test_a_parent_that_waits_never_sees_the_tracing",
 )
 
 
