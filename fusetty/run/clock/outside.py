@@ -3,6 +3,7 @@
 import ctypes
 import fcntl
 import os
+import select
 import socket
 import stat
 import struct
@@ -20,6 +21,7 @@ from fusetty.run.clock.process_table import ProcessTable
 _DEVICE = struct.Struct("136xII")  # in a statx
 _BASIC_STATS = 0x7FF
 _KERNEL_PTMX, _FIRST_8250 = os.makedev(5, 2), os.makedev(4, 64)
+_PTY_MAJORS = range(136, 144)
 _SERIAL_MAJORS = (166, 188, 204)  # ttyACM, ttyUSB, and the UARTs of systems on a chip
 _ESTABLISHED, _LISTENING = 1, 10
 _SIOCOUTQNSD = 0x894B
@@ -31,7 +33,7 @@ class _Open:
 
     as_of: int
     has_real_port: bool = False
-    has_kernel_pty: bool = False
+    ptys: dict[int, int] = field(default_factory=dict)  # descriptors, with their devices
     tcp: list[int] = field(default_factory=list)  # descriptors
 
 
@@ -65,7 +67,7 @@ class Outside:
                     ran, seen = process.processor_time(), known.get(pid)
                     self._open[pid] = seen if seen and seen.as_of == ran else self._list(pid, ran)
         everyone = self._open.values()
-        self.has_kernel_pty = any(each.has_kernel_pty for each in everyone)
+        self.has_kernel_pty = any(_KERNEL_PTMX in each.ptys.values() for each in everyone)
         return any(each.has_real_port for each in everyone) or self._tcp_needs_true_rate()
 
     def has_number_of_ptys_changed(self) -> bool:
@@ -76,10 +78,23 @@ class Outside:
         return self._number_of_ptys != before
 
     def wait_for_kernel_ptys(self) -> None:
-        """A kernel thread delivers the bytes of ptys in order. So send one, and wait for it."""
-        if self._pty:
-            os.write(self._pty[0], b".")
-            os.read(self._pty[1], 1)
+        """A kernel thread delivers a pty's bytes, and a poll of the receiving side waits for it.
+
+        The masters come last, since a slave may echo.
+        """
+        sides = [(pid, *pty) for pid, each in self._open.items() for pty in each.ptys.items()]
+        for pid, fd, device in sorted(sides, key=lambda side: side[2] == _KERNEL_PTMX):
+            try:
+                if (file := files.behind(pid, fd)).rdev == device and file.node is None:
+                    with files.closing(copy_descriptor(pid, fd)) as copy:
+                        (poll := select.poll()).register(copy, select.POLLIN)
+                        poll.poll(0)
+            except PermissionError:
+                if self._pty:  # a byte that we send now seldom overtakes theirs
+                    os.write(self._pty[0], b".")
+                    os.read(self._pty[1], 1)
+            except OSError as error:  # it has been closed
+                ignored(error)
 
     def _list(self, pid: int, ran: int) -> _Open:
         found = _Open(ran)
@@ -92,7 +107,8 @@ class Outside:
                 device = os.makedev(*_DEVICE.unpack_from(self._statx))
                 found.has_real_port |= device not in self._devices
             elif stat.S_ISCHR(file.mode):
-                found.has_kernel_pty |= file.rdev == _KERNEL_PTMX
+                if file.rdev == _KERNEL_PTMX or os.major(file.rdev) in _PTY_MAJORS:
+                    found.ptys[fd] = file.rdev
                 found.has_real_port |= _is_serial(file.rdev)
             elif stat.S_ISSOCK(file.mode):
                 with ignoring(OSError):

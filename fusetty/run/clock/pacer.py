@@ -40,7 +40,7 @@ class Pacer:
         self._next_look_outside = 0  # in simulated time
         self._next_look, self._pause = _NEVER, _SOON
         self._next_count = 0  # of processor time
-        self._is_computing = False  # since all were last asleep
+        self._worth_a_sample = 0  # this much processor time, used since the last one
         self._eager_until = self._resting_until = 0
         # The loop's own timers keep only to the millisecond.
         self._timer = libc.timerfd_create(CLOCK_MONOTONIC, os.O_CLOEXEC | os.O_NONBLOCK)
@@ -94,7 +94,7 @@ class Pacer:
         if not self._may_jump():
             self._look_within(_SOON)
             return
-        self._next_count, self._is_computing = monotonic_ns() + FREE // 2, False
+        self._next_count, self._worth_a_sample = monotonic_ns() + FREE // 2, FREE // 2
         if self._timeline.all_asleep():
             self.look_soon()
         else:
@@ -102,16 +102,18 @@ class Pacer:
 
     def _count_work(self) -> None:
         if monotonic_ns() >= self._next_count and (sample := self._sample()):
-            if self._timeline.computed(sample):
+            has_deadline_come = self._timeline.computed(sample)
+            self._worth_a_sample = 0 if has_deadline_come else 1  # a deadline leaves work to count
+            if has_deadline_come:
                 self._look_within(_SOON)
                 return
             self._next_count = monotonic_ns() + _BETWEEN_COUNTS
         self._look_within(min(2 * self._pause, _WHILE_BUSY))
 
     def _sample(self) -> Sample | None:
-        """Most threads are asleep again long before their work could take any time."""
-        self._is_computing = self._is_computing or self._table.has_computed(FREE // 2)
-        if not (sample := self._table.sample() if self._is_computing else None):
+        """None while there is too little work to count, as when a thread waits for a processor."""
+        is_worth_it = self._table.has_computed(self._worth_a_sample)
+        if not (is_worth_it and (sample := self._table.sample())):
             return None
         is_ours_due = sample.awake and self._loop.has_work()
         return sample._replace(waits_for_us=True) if is_ours_due else sample
@@ -133,7 +135,8 @@ class Pacer:
             return False
         if self._outside.has_kernel_pty:
             self._outside.wait_for_kernel_ptys()
-            return self._all_asleep()
+            # A thread that has run meanwhile may have written to a pty again.
+            return self._table.all_asleep(still=True) and not self._loop.has_work()
         return True
 
     def _look_outside(self) -> None:

@@ -129,14 +129,19 @@ class ProcessTable:
             self._recover(error)
             return False
 
-    def all_asleep(self) -> bool:
-        """One thread may wake another while we look, so none may have run from start to end."""
+    def all_asleep(self, still: bool = False) -> bool:
+        """One thread may wake another while we look, so none may have run from start to end.
+
+        With `still`, none may have run since all were last asleep either.
+        """
         try:
             if self._is_stale or self._supervisor.update_threads():
                 self._refresh()
             times = list(map(clock_gettime_ns, self._clocks))
             readings = zip(self._owners, times, self._slept_at, strict=True)
             have_run = {process: time for process, time, before in readings if time != before}
+            if still and have_run:
+                return False
             if any(self._has_grown(each) for each in have_run if each.pid in self._untraced):
                 self._is_stale = True
                 return False

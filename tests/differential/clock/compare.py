@@ -21,7 +21,7 @@ class Cases:
     def differences(self, clock, names, steps=""):
         """The lines of a diff, from what the kernel gives to what the clock does."""
         if names[0].startswith("work_"):
-            ends = (("0 timeouts", f"{name} ends with status 0") for name in names)
+            ends = ((f"{name}: 0 timeouts", f"{name} ends with status 0") for name in names)
             native = [line for lines in ends for line in lines]
         else:
             native = self._run(None, names, steps)

@@ -13,10 +13,11 @@ static sem_t ordered, done;
 static void (*volatile job)(long);
 static volatile long job_size;
 
-static void rounds_of(int (*succeeds)(void), int usually) {
+#define rounds_of(...) play_rounds(__func__ + strlen("case_"), __VA_ARGS__)
+static void play_rounds(const char *name, int (*succeeds)(void), int usually) {
     int timeouts = 0, rounds = usually * atoi(getenv("TIMES") ?: "1");
     while (rounds--) timeouts += !succeeds();
-    printf("%d timeouts\n", timeouts);
+    printf("%s: %d timeouts\n", name, timeouts);
 }
 
 static int readable_within(int fd, int milliseconds) {

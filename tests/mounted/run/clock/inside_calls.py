@@ -295,14 +295,14 @@ def test_no_timeout_runs_out_while_processes_come_and_go():
 
 def test_no_timeout_runs_out_while_a_kernel_pty_carries_bytes():
     master, slave = os.openpty()
-    with subprocess.Popen(["cat"], stdin=slave, stdout=slave) as cat:
+    with subprocess.Popen(["cat"], stdin=slave, stdout=slave) as cat, contextlib.ExitStack() as end:
+        end.callback(cat.kill)
         for _ in range(200):
             os.write(master, b"x\n")
             heard = b""
             with takes(0, within=1):
                 while heard.count(b"\n") < 2 and select.select([master], [], [], MINUTES)[0]:
                     heard += os.read(master, 99)
-        cat.kill()
     os.close(master), os.close(slave)
 
 
