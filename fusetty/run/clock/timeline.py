@@ -47,7 +47,7 @@ class Timeline:
         self._timers, self._computing = Clock(), Computing(processors)
         self._counted = 0  # the time when processor time was last counted
         self._asleep_since: int | None = None  # in true time
-        self._is_jumping = False
+        self._is_jumping, self._may_put_off = False, True
         self.holders: set[object] = set()
         self.unheeded: dict[Countdown, None] = {}  # a set that keeps its order
         self.oversleeping = Oversleeping()
@@ -112,8 +112,13 @@ class Timeline:
         allowed, before, self._counted = self._computing.allowed(sample), self._counted, self.now()
         by_looks, distance = self._counted - before, max(0, self.until_next())
         step = int(min(max(0, allowed - by_looks), distance))
+        # A program that has just read the clock may be about to wait for a deadline based on
+        # that reading. So its earlier work is left for the next sample.
+        puts_off = bool(by_looks and step and self._may_put_off)
+        self._may_put_off = not puts_off and step < distance
+        step = 0 if puts_off else step
         self._computing.spend(by_looks + step)
-        if not allowed:
+        if puts_off or not allowed:
             return False
         log.debug("%d ns pass while threads %s compute", step, list(sample.awake))
         self._move(step)

@@ -76,7 +76,7 @@ def test_looks_at_the_page_count_as_computing(bench):
     for _ in range(100):
         bench.page[LOOKS] += MS // 2
         bench.compute(one=MS)
-    assert bench.timeline.now() == bench.servers_time() == 100 * MS - FREE // 2
+    assert 100 * MS - FREE <= bench.timeline.now() == bench.servers_time() <= 100 * MS
 
 
 def test_short_turns_between_sleeps_take_no_time(bench):
@@ -113,6 +113,15 @@ def test_a_thread_that_never_has_its_turn_slows_time_and_cannot_stop_it(bench, o
     for _ in range(100 * SLOWEST):
         bench.compute(spinner=MS, **others)
     assert bench.timeline.now() == 100 * MS - 2 * FREE
+
+
+def test_work_before_a_reading_does_not_pass_a_deadline_based_on_it(bench):
+    bench.compute(main=2 * FREE)
+    deadline = bench.timeline.look() + MS
+    bench.compute(main=4 * MS)
+    bench.wait("timeout", deadline, thread=1)
+    bench.compute(main=MS // 10)
+    assert bench.timeline.now() < deadline - MS // 2
 
 
 def test_a_heartbeat_keeps_up_with_a_thread_that_computes(bench):
