@@ -42,9 +42,8 @@ class Traffic:
         self._bursts = [
             each for each in inside if each.direction == "tx" or each.index < span.ended
         ]
-        earlier = _bursts(events, 0, span.began)
-        self._before = exchanges(_turns(earlier))
-        self._under_way = _under_way(events, earlier, self._bursts)
+        self._before = exchanges_in(events[: span.began])
+        self._under_way = _under_way(events, span.began, self._bursts)
         self.later = exchanges_in(events[span.settled :])
 
     def __bool__(self) -> bool:
@@ -133,17 +132,17 @@ def _without_held(events: Sequence[Event], mark: int) -> Sequence[Event]:
     return kept
 
 
-def _under_way(
-    events: Sequence[Event], before: Sequence[_Burst], after: Sequence[_Burst]
-) -> set[str]:
-    """The directions in which the last message of `before` goes on in `after`."""
+def _under_way(events: Sequence[Event], start: int, bursts: Sequence[_Burst]) -> set[str]:
+    """The directions in which a message that began before `start` goes on in the first burst."""
     found = set()
-    for way in ("tx", "rx"):
-        last = next((each for each in reversed(before) if each.direction == way), None)
-        first = next((each for each in after if each.direction == way), None)
-        if last and first:
-            across = _bursts(events, last.index, first.index + 1)
-            found |= {way} if sum(each.direction == way for each in across) == 1 else set()
+    for way, other in (("tx", "rx"), ("rx", "tx")):
+        last = next((n for n in reversed(range(start)) if events[n]["event"] == way), None)
+        first = next((each.index for each in bursts if each.direction == way), None)
+        if last is not None and first is not None:
+            (earlier := message.Message(events[last])).add(events[last])
+            earlier.interrupted = any(event["event"] == other for event in events[last:first])
+            if earlier.goes_on_with(events[first]):
+                found.add(way)
     return found
 
 

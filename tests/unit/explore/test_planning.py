@@ -46,6 +46,18 @@ def test_a_message_that_begins_after_the_block_is_not_disturbed():
     assert said.slowest_reply() == 1
 
 
+def test_a_quick_exchange_after_an_echoed_one_is_no_rest_of_it():
+    said = [(0, "tx", b"A"), (1, "rx", b"A"), (1, "tx", b"\r"), (2, "rx", b"\rOK\r")]
+    said += [(7, "tx", b"B\r"), (10, "rx", b"OK\r")]
+    events = [
+        {"time": frames / 960, "event": way, "data": data.hex(), "format": "9600 8N1"}
+        for frames, way, data in said
+    ]
+    for began, labels in ((4, ["the request", "the reply"]), (3, ["the rest of the 1st reply"])):
+        messages = Traffic(events, Span(began, 6, 6)).conversation().messages
+        assert [message.label for message in messages][: len(labels)] == labels
+
+
 def test_what_no_driver_could_survive_is_not_tried():
     write = bytes.fromhex("01 06 00 01 00 03 98 0b")
     assert cases_of(write, write, only="echo") == []
