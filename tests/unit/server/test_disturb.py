@@ -253,6 +253,7 @@ def test_the_place_does_not_depend_on_how_the_bytes_come(pieces, at, pacing):
         ("drop; dorp", "unknown disturbance 'dorp'"),
         ("drop;" * 9, "at most 8"),
         ("split seconds=5%", "not measured in %"),
+        pytest.param(f"split seconds={'1' * 100_000}x", "seconds is", id="a long number"),
         ("midstream", "needs size or data"),
         ("slow size=3", "needs pieces"),
     ],
