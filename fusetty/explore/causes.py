@@ -35,12 +35,7 @@ class Causes:
 
     def find(self, case: Case, outcome: Outcome) -> Finding | None:
         """The finding that this failure belongs to, if that is known already."""
-        key = self._key(case, outcome)
-        if key in self._findings or not case.faults[1:]:
-            return self._findings.get(key)
-        # Either fault of a pair may have met the bug.
-        alone = (Case((fault,), case.block) for fault in case.faults)
-        return next(filter(None, (self.find(each, outcome) for each in alone)), None)
+        return self._findings.get(self._key(case, outcome))
 
     def add(self, case: Case, outcome: Outcome) -> Finding:
         """Begin a new finding, which has no cases yet."""
@@ -58,9 +53,10 @@ class Causes:
         return symptom(outcome), self._is_of_expected_kind(case), family if is_telling else None
 
     def _is_of_expected_kind(self, case: Case) -> bool:
-        is_of_it = any(kind in self._expected_kinds for kind in (*case.kinds, case.kind))
+        is_of_it = any(kind in self._expected_kinds for kind in (case.kinds[-1], case.kind))
         return is_of_it and case.id not in self._expected_ids
 
 
 def _family(case: Case) -> Family:
+    """The program has survived a pair's first fault, so the second is the one that tells."""
     return case.disturbances[-1].family

@@ -65,7 +65,7 @@ class Search:
                     return
         result.is_complete = True
         failed = [v.case for v in result.verdicts if v.finding or v.doubt]
-        kinds = {kind for case in failed for kind in (*case.kinds, case.kind)}
+        kinds = {kind for case in failed for kind in (case.kinds[-1], case.kind)}
         tried = {verdict.case.kind for verdict in result.verdicts} - result.left_out.keys()
         result.fixed += [k for k in dict.fromkeys(self._expected_kinds) if k in tried - kinds]
 

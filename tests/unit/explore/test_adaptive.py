@@ -4,6 +4,7 @@ import pytest
 
 from fusetty.explore.outcome import Outcome, Problem
 from fusetty.explore.record import Record, Turn
+from fusetty.explore.reports.text import report
 from fusetty.explore.searching import Search
 from tests.unit.explore.conversations import target_of
 
@@ -67,11 +68,11 @@ class Retries:
 
     name = "retries"
 
-    def __init__(self, tries):
-        self.tries = tries
+    def __init__(self, tries, misled_by=("lost",)):
+        self.tries, self.misled_by = tries, misled_by
 
     def run(self, case, is_check=False):
-        is_wrong = case and case.kinds[1:] == ("lost",)
+        is_wrong = case and case.faults[1:] and case.kinds[1] in self.misled_by
         outcome = Outcome(Problem.WRONG_VALUE, "at a") if is_wrong else Outcome.right()
         exchanges = [[REQUEST, REPLY], [b"R2\n", b"2222\n"]]
         exchanges[bool(case and case.disturbances[0].at >= len(REPLY))] *= self.tries
@@ -99,6 +100,15 @@ def test_a_second_fault_goes_only_where_the_first_has_led():
     (finding,) = search.result.findings
     assert search.find(finding.case.id) == finding.case
     assert finding.case.sentence.endswith("was lost and then the 2nd reply was lost")
+
+
+def test_a_pair_counts_under_its_second_fault():
+    subject = Retries(2, misled_by=("drop", "lost"))
+    result = pairs_of(subject, expected="drop")[0].result
+    seconds = [({c.kinds[1] for c in each.cases}, each.is_expected) for each in result.findings]
+    assert seconds == [({"drop"}, True), ({"lost"}, False)]
+    told = " ".join(report(pairs_of(subject)[0].result, str).split())
+    assert told.count("no driver can notice this") == 1
 
 
 def test_pairs_can_be_expected_and_keep_to_the_budget():
