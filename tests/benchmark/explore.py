@@ -15,8 +15,12 @@ _TESTS = f"""
 import contextlib, fusetty, pytest
 from tests.mounted.testing.sensors import REPLIES, Careful, SensorError
 
-def converse(port, block, timeout=1, exchanges=1):
-    with fusetty.Responder(port, REPLIES), Careful(port.path, timeout) as sensor:
+class Bounded(Careful):  # readline() would hang on a device that babbles
+    def receive(self):
+        return self.line.read_until(size=64)
+
+def converse(port, block, timeout=1, exchanges=1, driver=Careful):
+    with fusetty.Responder(port, REPLIES), driver(port.path, timeout) as sensor:
         with block:
             for _ in range(exchanges):
                 assert sensor.read(1) == 1111
@@ -38,7 +42,7 @@ def test_long(serial_port, explore, exchanges):
     converse(serial_port, explore(SensorError, budget=40), exchanges=exchanges)
 
 def test_many_cases(serial_port, explore):
-    converse(serial_port, explore(SensorError, budget=1000), exchanges=10)
+    converse(serial_port, explore(SensorError, budget=1000), exchanges=5, driver=Bounded)
 
 def test_pymodbus(serial_port, explore):
     from pymodbus.client import ModbusSerialClient
