@@ -1,0 +1,1 @@
+"""Careful drivers, twins with one line spoiled, and bugs rebuilt from public reports."""
