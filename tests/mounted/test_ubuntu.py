@@ -50,10 +50,14 @@ def test_the_clock_paces_a_cable_and_skips_an_hour(strict):
     assert output(*command, timeout=500).split() == ["96", "3600.1"]
 
 
-def test_the_readmes_example_finds_its_bug(strict, monkeypatch):
+def test_the_readmes_example_finds_its_bug(strict, monkeypatch, tmp_path):
+    source = (EXAMPLE / "test_sensor.py").read_text()
+    if in_guest():  # a case takes seconds there, so one of each kind has to do
+        source = source.replace("thorough=True", "budget=12")
+    (tmp_path / "test_sensor.py").write_text(source)
     monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")  # the guest is slow to import them
     options = ["-pfusetty.pytest_plugin", "-pno:cacheprovider", "--fusetty-clock=simulated"]
-    done = run(*strict, sys.executable, "-m", "pytest", *options, cwd=EXAMPLE, timeout=500)
+    done = run(*strict, sys.executable, "-m", "pytest", *options, cwd=tmp_path, timeout=500)
     assert done.returncode == 1 and "No recovery at test_sensor.py" in done.stdout, (
         done.stdout + done.stderr
     )

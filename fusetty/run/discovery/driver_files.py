@@ -19,22 +19,22 @@ class DriverFiles:
 
     def __init__(self, bus: Cover) -> None:
         self._bus = bus
-        self._lenders: dict[str, Path] = {}  # by a file's name here, the directory that it is from
+        self._sources: dict[str, Path] = {}  # by a file's name here, the directory that it is from
 
-    def show(self, driver: str, lender: Path) -> None:
+    def show(self, driver: str, source: Path) -> None:
         """Like a module that has been loaded, they stay when the driver's devices have gone."""
         files = {"usb/drivers_probe": "probe."}
         for each in (DEVICE_DRIVER, driver):
             files |= {f"usb/drivers/{each}/{verb}": f"{verb}.{each}" for verb in ("bind", "unbind")}
-        for name in files.keys() - self._lenders.keys():
+        for name in files.keys() - self._sources.keys():
             with ignoring(OSError):  # the mount has ended, and we shall be told
-                self._bus.bind(name, str(lender / files[name]), stat.S_IFREG)
-                self._lenders[name] = lender
+                self._bus.bind(name, str(source / files[name]), stat.S_IFREG)
+                self._sources[name] = source
 
     def drop(self, mount: Path) -> None:
         """Take away those that came from this mount."""
-        for name in [name for name, lender in self._lenders.items() if mount in lender.parents]:
-            del self._lenders[name]
+        for name in [name for name, source in self._sources.items() if mount in source.parents]:
+            del self._sources[name]
             self._bus.remove(name)
 
 
