@@ -18,6 +18,7 @@ class Problem(enum.Enum):
     GAVE_UP = "gave up"
     HANG = "hang"
     SPIN = "spin"
+    GROWTH = "growing buffer"
     CRASH = "crash"
     EXCEPTION = "unexpected exception"
     PORT_LEFT = "port left open"

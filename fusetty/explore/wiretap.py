@@ -22,6 +22,7 @@ from fusetty.model.adapters import ADAPTERS, IDEAL
 from fusetty.model.disturbances.conversation import Surprise
 from fusetty.model.disturbances.intrusion import Intrusion
 from fusetty.model.disturbances.of_device import OfDevice
+from fusetty.model.disturbances.stale import Stale
 from fusetty.model.disturbances.unplug import Unplug
 from fusetty.traces.event import Event
 
@@ -119,6 +120,10 @@ class Wiretap:
                 block.ended = self._write("disturb", "none")
                 block.at_last = self.port.status()
         self._watch_far_ends(None)
+
+    def give(self, data: bytes) -> None:
+        """After a block, give the program these bytes in one piece."""
+        self.port._write("disturb", f"{Stale(None, data)}")
 
     def settle(self, quiet: float, rounds: int) -> Iterator[float]:
         """The times to sleep until nothing has moved for `quiet`. A stream ends after `rounds`."""

@@ -86,6 +86,8 @@ TWINS = [
     Twin("slow", "Text", "Blocking", *_TAKES_WHAT_IS_THERE, tries=1),
     Twin("babble", "Text", "Blocking", _READS, "self.buffer += self.line.readline()"),
     Twin("babble", "Stream", "Blocking", _READS, "self.buffer += self.line.readline()"),
+    Twin("babble", "Text", "Threaded", "buffer[:] = rest[-LONGEST:]", "buffer[:] = rest"),
+    Twin("babble", "Binary", "Asynchronous", "del buffer[:-LONGEST]", "pass"),
     Twin("midstream", "Stream", "Threaded", _FINDS_THE_START, 'line[line.index(b"<") :]'),
     Twin("garbled", "Text", "Asynchronous", "raise Again(frame)", "return 0"),
     Twin("garbled", "Binary", "Threaded", "raise Again(kind)", "return kind"),

@@ -10,6 +10,7 @@ from fusetty.traces.dialogue import Line, lines_of
 from fusetty.traces.event import Event
 
 _BEFORE, _AFTER, _LAST = 6, 14, 6  # lines: before the first mark, after each, and before the next
+_JUNK = 8  # different characters in a line
 # The rest is the port's set-up, which is the same in every case.
 _SHOWN = {"tx", "rx", "error", "open", "close", "hangup", "unplug", "plug", "resume", "discarded"}
 
@@ -24,7 +25,7 @@ def dialogue(case: Case, record: Record) -> list[str]:
     start = min((line.time for line in itertools.chain(before, *parts)), default=0)
     rows = [_left_out(earlier)] * bool(earlier) + [_row(line, start) for line in before]
     for (_, mark), part in zip(marks, parts, strict=True):
-        more = [_row(line, start) for line in part]
+        more = list(_rows(part, start))
         if (excess := len(more) - _AFTER - _LAST) > 1:
             more[_AFTER:-_LAST] = [_left_out(excess)]
         rows += [mark, *more]
@@ -55,6 +56,17 @@ def _marks(case: Case, record: Record) -> Iterator[tuple[int, str]]:
 
 def _lines(events: Sequence[Event]) -> list[Line]:
     return [line for line in lines_of(events) if line.name in _SHOWN]
+
+
+def _rows(lines: Sequence[Line], start: float) -> Iterator[str]:
+    """Babble would fill the page with lines that have the same few characters."""
+    for _, group in itertools.groupby(lines, lambda line: (line.name, {*line.details} - {*" ."})):
+        first, *rest = group
+        yield _row(first, start)
+        if len(rest) > _LAST and len({*first.details}) <= _JUNK:
+            yield _left_out(len(rest) - 1)
+            rest = rest[-1:]
+        yield from (_row(line, start) for line in rest)
 
 
 def _row(line: Line, start: float) -> str:

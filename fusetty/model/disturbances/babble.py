@@ -58,6 +58,12 @@ class Babble(Disturbance):
             if is_text(message.data) and (ending := re.search(rb"\r\n|\r|\n", message.data)):
                 yield cls(message.at, filler * _JUNK_LINE + ending[0])
 
+    def caveat(self, conversation: Conversation) -> str:
+        return (
+            "A device at the wrong speed, or a loose wire, can do this. "
+            "Limit the time and the length of a whole message."
+        )
+
     def describe(self, message: Message) -> str:
         rest = "the rest of " * (self.at > message.at)
         what = "lines of junk" if self.data[1:] else f"bytes ({show_bytes(self.data)})"

@@ -12,7 +12,8 @@ from fusetty.explore.outcome import Outcome, Problem
 from fusetty.explore.patience import Patience
 from fusetty.explore.record import Record
 from fusetty.explore.wiretap import Wiretap
-from fusetty.testing.explore import errors, leftovers
+from fusetty.model.disturbances.babble import Babble
+from fusetty.testing.explore import errors, growth, leftovers
 from fusetty.testing.explore.block import Block
 from fusetty.testing.explore.deaths import Death
 from fusetty.testing.explore.intrusions import Cancel, Meanwhile
@@ -193,6 +194,8 @@ class CaseRun(Run):
         if judge and is_disturbed and self._meanwhile:
             yield from self._join(self._meanwhile, judge, tap, number)
         if block.swallows or not error:
+            if is_disturbed:
+                yield from self._babble_on(block, tap)
             yield from self._settle(tap, number)
             if is_disturbed and self._rest:
                 yield self._rest
@@ -200,6 +203,21 @@ class CaseRun(Run):
         if is_disturbed:
             self._keep_lists_in_step(number, has_ended=True)
         self.deaths.mark_tasks()
+
+    def _babble_on(self, block: Block, tap: Wiretap) -> Iterator[float]:
+        """A call that gives up in time may leave a thread or a task behind that keeps the junk."""
+        first, *more = self._case.disturbances if self._case else [None]
+        if not isinstance(first, Babble) or first.at or first.data[1:] or more or self._is_stuck():
+            return
+        if not (block.task or self._watch(block).sees_a_thread()):
+            return
+        self.stop_watching()
+        self._watchdog = None
+        self._watch(block, growth.LONGEST).stopper.task = block.task
+        record = tap.record()
+        with contextlib.suppress(Error, OSError):  # the test has removed the port
+            if found := (yield from growth.flood(tap, first.data)):
+                self.failure, self._record = found, record
 
     def _join(self, other: Meanwhile, judge: Judge, tap: Wiretap, number: int) -> Iterator[float]:
         seconds, watchdog = _FIRST_LOOK, self._watch(None)

@@ -38,6 +38,11 @@ class Watchdog:
         self._job.stop()
         self.stopper.close()
 
+    def sees_a_thread(self) -> bool:
+        """Whether the program has started one of its own."""
+        new = (thread for thread in threading.enumerate() if thread not in self._old_threads)
+        return not all(map(_is_a_far_end, new))
+
     def _watch(self, stop: int) -> None:
         with contextlib.closing(self._patience.looks(stop)) as looks:
             self.outcome = next(filter(None, map(self._look, looks)), None)
