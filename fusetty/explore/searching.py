@@ -17,6 +17,7 @@ from fusetty.host.clock import real_monotonic
 from fusetty.model.disturbances.late import Late
 
 _LONG_WAIT = 10  # seconds
+_RACE_TRIES = 8
 _CLEARED = "a reply that came after it had discarded old input"
 
 
@@ -131,8 +132,10 @@ class Search:
         if (control := self._run(None)).problem:
             self.result.unrepeatable = case, control
             return None
-        again = self._check(case)
-        if again.doubt or not again.problem or symptom(again) != symptom(outcome):
+        again, is_race = self._check(case), "meanwhile" in case.kinds
+        for _ in range(_RACE_TRIES * is_race):  # which of two threads loses is up to the scheduler
+            again = again if again.problem else self._check(case)
+        if again.doubt or not again.problem or not (is_race or symptom(again) == symptom(outcome)):
             outcome.doubt = again.doubt or verdicts.UNREPEATED
             return None
         finding = self._causes.add(case, again)

@@ -27,7 +27,8 @@ _MANY_COPIES = 999
 
 def judged(case: Case, outcome: Outcome, target: Target) -> Outcome:
     """An error after a harmless case is a failure. A failure that we may have caused is doubted."""
-    if outcome.excuse and not outcome.problem and case.is_harmless and outcome.record.has_struck:
+    has_struck = outcome.record.has_struck or case.adapter  # which is there before the block
+    if outcome.excuse and not outcome.problem and case.is_harmless and has_struck:
         effect = f"it gave up ({outcome.excuse}), although the whole of every message came intact"
         outcome = replace(outcome, problem=Problem.GAVE_UP, effect=effect)
     if outcome.problem and not outcome.doubt:

@@ -17,8 +17,8 @@ LEVELS = (*abi.MODEM_LINES, "break")
 _WORDS = ("tx", "rx", "format", "error", *BARE, *LEVELS)
 _HEADING = re.compile(r"(?i)fusetty\s+recording\s+(\S+)")
 _LINE = re.compile(r"(?P<word>\S+)(?:\s+\+(?P<pause>\S*))?(?:\s+(?P<value>.*))?", re.DOTALL)
-_TEXT = re.compile(r'"((?:[^"\\]++|\\[rnt\\"]|\\x[0-9a-fA-F]{2})*+)"\s*(?:#.*)?')
-_HEX = re.compile(r"(?:[0-9a-fA-F]{2}\s*+)++")
+_TEXT = re.compile(r'"((?>(?:[^"\\]++|\\[rnt\\"]|\\x[0-9a-fA-F]{2})*))"\s*(?:#.*)?')
+_HEX = re.compile(r"(?>(?:[0-9a-fA-F]{2}\s*+)+)")
 
 
 def recognises(head: list[str]) -> bool:

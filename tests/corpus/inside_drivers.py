@@ -60,7 +60,7 @@ def use(serial_port, explore):
 
 @pytest.mark.parametrize(("protocol", "style"), list(itertools.product(DEVICES, STYLES)))
 def test_careful(use, protocol, style):
-    use(careful, protocol, style, 2, "read", replug=True)
+    use(careful, protocol, style, 2, "read", replug=True, budget=120)
 
 
 @pytest.mark.parametrize("style", ["Polling", "Counting"])

@@ -23,9 +23,32 @@ READINGS = {b"R1\n": line_of(b"V1=1111"), b"R2\n": line_of(b"V2=2222")}
 ACK, NAK = b"\x06", b"\x15"
 
 
+# The kinds that show the reported bug. Others would take longer, and find other bugs too.
+KINDS = {
+    "a_notice_is_taken_for_the_reply": "unsolicited",
+    "an_unknown_notice_stays_in_the_buffer": "unsolicited",
+    "readline_outlasts_its_timeout": "babble",
+    "a_read_has_no_timeout": "drop",
+    "no_line_comes_after_a_timeout": "late",
+    "a_gap_ends_the_packet": "split",
+    "a_sleep_stands_for_a_read": "slow",
+    "every_13_bytes_are_a_frame": "noise",
+    "the_sync_byte_is_not_checked": "noise",
+    "the_start_is_sought_two_bytes_at_a_time": "noise",
+    "the_port_is_closed_under_a_read": "meanwhile",
+    "a_zero_hides_the_ok": "noise",
+    "a_restart_swallows_the_command": "reboot",
+    "an_empty_field_ends_the_thread": "rare",
+    "a_refused_block_is_skipped": "garbled, pairs",
+    "nothing_reconnects": "unplug",
+    "an_asyncio_client": "noise, lost, late, cancel",
+}
+
+
 @pytest.fixture
-def explore(explore):
-    return functools.partial(explore, may_raise=OSError, thorough=True)
+def explore(explore, request):
+    kinds = KINDS[request.node.originalname.removeprefix("test_")]
+    return functools.partial(explore, may_raise=OSError, thorough=True, only=kinds)
 
 
 @pytest.fixture
@@ -82,7 +105,7 @@ def test_a_notice_is_taken_for_the_reply(serial_port, line, explore):  # RIOT-OS
 
     replies = {b"AT+CGMI\r": b"u-blox\r\nOK\r\n", b"AT+CGMM\r": b"SARA\r\nOK\r\n"}
     with Responder(serial_port, replies, unsolicited=[b"+CREG: 1\r\n"]):
-        with explore(only="unsolicited"):  # AT has no checksum, so damage would be found too
+        with explore():
             assert ask(b"AT+CGMI") == b"u-blox"
         assert ask(b"AT+CGMM") == b"SARA"
 
@@ -332,7 +355,7 @@ def test_a_zero_hides_the_ok(serial_port, line, explore):  # OctoPrint/OctoPrint
 def test_a_restart_swallows_the_command(serial_port, line, explore):  # area515/Photonic3D 24
     printer, banner = Printer(line), Steps(0.5, b"start\necho: External Reset\n")
     with Responder(serial_port, terminator=b"\n", default=b"ok\n", reboot=banner):
-        with explore(only="reboot"):  # the one before has this driver's other bugs
+        with explore():
             assert printer.send(b"G1 Z1")
         assert printer.send(b"G1 Z2")
 

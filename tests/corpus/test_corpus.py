@@ -12,6 +12,7 @@ from tests.mounted.testing.session import Session
 pytestmark = [pytest.mark.heavy, pytest.mark.timeout(1800)]
 
 HERE = Path(__file__).parent
+_WAITED = r"still waiting [\d.]+ s"
 
 
 def verdicts(directory, file, selection, *flags, **environment):
@@ -56,4 +57,5 @@ def test_the_quick_way_tells_what_the_exact_one_does(tmp_path):
             ("exact", ["--fusetty-workers=1"], {"FUSETTY_EXPLORE_EXACT": "1"}),
         ]
     )
-    assert quick == exact
+    # The watchdog looks at a hang a few milliseconds sooner or later.
+    assert re.sub(_WAITED, "", str(quick)) == re.sub(_WAITED, "", str(exact))

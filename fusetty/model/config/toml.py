@@ -13,9 +13,9 @@ from fusetty.model.text import look_alike, printable
 KeyPath = tuple[str | int, ...]  # keys, and places in lists
 
 _TEXT_OR_COMMENT = (
-    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}'
-    r"|'''(?:[^']|'(?!''))*+'{0,5}"
-    r'|"(?:[^"\\\n]|\\.)*+"?'
+    r'"""(?>(?:[^"\\]|\\[\s\S]|"(?!""))*)"{0,5}'
+    r"|'''(?>(?:[^']|'(?!''))*)'{0,5}"
+    r'|"(?>(?:[^"\\\n]|\\.)*)"?'
     r"|'[^'\n]*+'?"
     r"|#.*"
 )

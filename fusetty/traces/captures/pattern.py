@@ -12,7 +12,7 @@ from fusetty.traces.captures.timestamps import LogClock
 
 EXAMPLE = r"(?P<direction>TX|RX): (?P<data>.*)"
 _GROUPS = ("data", "direction", "tx", "rx", "time")
-_LOOSE_HEX = re.compile(r"\W*+(?:(?:0[xX])?(?:[0-9a-fA-F]{2})++\W*+)++")
+_LOOSE_HEX = re.compile(r"\W*+(?>(?:(?:0[xX])?(?>(?:[0-9a-fA-F]{2})+)\W*+)+)")
 
 
 class LinePattern:

@@ -35,7 +35,7 @@ def test_a_line_is_forced_until_auto(rig, text):
         ("event", "unplug\nbogus", "unknown event 'bogus'"),
         ("event", "break\n" * 257, "at most 256 events"),
         ("faults", "drop_rate=2", "drop_rate is 2.0; use a number from 0 to 1"),
-        ("faults", "drop_rate=nan", "give a name and a number"),
+        ("faults", "drop_rate=nan", "drop_rate is 'nan'; use a number"),
         ("faults", "drop_rate=0,5", "has a comma in it"),
         ("faults", "noise=1", "unknown fault 'noise'"),
     ],

@@ -82,7 +82,12 @@ class ModbusUnit:
     gets that exception code. Each reply begins `delay` seconds late.
     """
 
-    __slots__ = ("address", "delay", *TABLES)  # so that a misspelt table is an error
+    # With slots, a misspelt table is an error.
+    __slots__ = {
+        "address": "Its address on the line.",
+        "delay": "How many seconds late each reply begins.",
+        **{name: f"Its {name.replace('_', ' ')}, by address." for name in TABLES},
+    }
 
     def __init__(
         self,
