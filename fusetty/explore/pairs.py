@@ -34,7 +34,9 @@ class Pairs:
             return []
         if outcome.problem or not record.has_struck or first.disturbance.lasts():
             return []
-        messages = tuple(labelled(_joined(record)))
+        messages = tuple(
+            labelled(_made_whole(_joined(record), self._target.conversation.going("rx")))
+        )
         rest = () if case.lingers else self._target.conversation.messages
         recovery = _recovery(first, messages, rest)
         said = tuple((message.direction, message.data) for message in recovery)
@@ -96,6 +98,17 @@ def _joined(record: Record) -> list[tuple[str, bytes]]:
         else:
             turns.append((turn.direction, turn.data))
     return turns
+
+
+def _made_whole(
+    turns: list[tuple[str, bytes]], usual: Sequence[Message]
+) -> list[tuple[str, bytes]]:
+    """The block may have ended in the middle of a reply, which would then seem a new one."""
+    if not turns or turns[-1][0] == "tx":
+        return turns
+    begun = turns[-1][1]
+    wholes = (message.data for message in usual if message.data.startswith(begun))
+    return [*turns[:-1], ("rx", min(wholes, key=len, default=begun))]
 
 
 def _recovery(first: Fault, run: Sequence[Message], clean: Sequence[Message]) -> Sequence[Message]:

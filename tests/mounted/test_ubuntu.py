@@ -14,7 +14,7 @@ from tests.guest.machine import in_guest
 from tests.mounted.sandboxes import forbidding
 from tests.mounted.tools import FUSETTY, output, python, run
 
-pytestmark = [pytest.mark.guest, pytest.mark.heavy, pytest.mark.timeout(600)]
+pytestmark = [pytest.mark.heavy, pytest.mark.timeout(600)]
 
 EXAMPLE = Path(__file__).parents[2] / "docs/example"
 
@@ -45,15 +45,16 @@ def strict():
     output("/guest/sysctl", "kernel.unprivileged_userns_clone=1")
 
 
+@pytest.mark.guest
 def test_the_clock_paces_a_cable_and_skips_an_hour(strict):
     command = [*strict, *FUSETTY, "run", "--clock=simulated", "--", *python(_EXCHANGE)]
     assert output(*command, timeout=500).split() == ["96", "3600.1"]
 
 
+@pytest.mark.guest
 def test_the_readmes_example_finds_its_bug(strict, monkeypatch, tmp_path):
-    source = (EXAMPLE / "test_sensor.py").read_text()
-    if in_guest():  # a case takes seconds there, so one of each kind has to do
-        source = source.replace("thorough=True", "budget=12")
+    # A case takes seconds in the guest, so one of each kind has to do.
+    source = (EXAMPLE / "test_sensor.py").read_text().replace("thorough=True", "budget=12")
     (tmp_path / "test_sensor.py").write_text(source)
     monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")  # the guest is slow to import them
     options = ["-pfusetty.pytest_plugin", "-pno:cacheprovider", "--fusetty-clock=simulated"]

@@ -27,6 +27,7 @@ _CAREFUL_QUIET = 0.5  # seconds; on the real clock, a far end may be slow to get
 _ROUNDS = 20  # of waiting for silence; every retry may have an answer on its way
 _THREAD_GRACE, _CAREFUL_THREAD_GRACE = 2, 12  # seconds; a reader may have a timeout to sit out
 _FIRST_LOOK, _RAREST_LOOK = 0.01, 1.0  # seconds between looks at a `meanwhile` that still runs
+_BUSY_LOOKS = (0.05, *[0.5] * 20)  # seconds
 _STUCK = (Problem.HANG, Problem.SPIN)
 _FROZEN = (
     "the test has frozen time, so the driver's own timeouts could not end; "
@@ -53,7 +54,7 @@ class CaseRun(Run):
         self._meanwhile: Meanwhile | None = None
         self._record: Record | None = None
         self._permitted: Outcome | None = None
-        self._sent_before, self._is_frozen = 0, False
+        self._sent_before, self._is_frozen, self._is_busy = 0, False, False
 
     def outcome(self) -> Outcome:
         """So far. It is final after finish()."""
@@ -76,6 +77,8 @@ class CaseRun(Run):
             return
         deaths = [d for d in self.deaths.so_far() if type(d.error) not in self._baseline.deaths]
         if self._watchdog and (hang := self._watchdog.outcome):
+            if self._is_busy:  # an event loop is caught at another place each time
+                hang.cause = "busy after an unplug"
             self._fail(hang, deaths)
         elif self._judge:
             self._fail(self._judge.after_phase(error, deaths), deaths)
@@ -194,8 +197,10 @@ class CaseRun(Run):
         if judge and is_disturbed and self._meanwhile:
             yield from self._join(self._meanwhile, judge, tap, number)
         if block.swallows or not error:
-            if is_disturbed:
+            if is_disturbed and (block.task or self._watch(block).sees_a_thread()):
                 yield from self._babble_on(block, tap)
+                if tap.is_unplugged and self._baseline.blocks[number].target.scope.is_thorough:
+                    yield from self._while_busy()
             yield from self._settle(tap, number)
             if is_disturbed and self._rest:
                 yield self._rest
@@ -209,8 +214,6 @@ class CaseRun(Run):
         first, *more = self._case.disturbances if self._case else [None]
         if not isinstance(first, Babble) or first.at or first.data[1:] or more or self._is_stuck():
             return
-        if not (block.task or self._watch(block).sees_a_thread()):
-            return
         self.stop_watching()
         self._watchdog = None
         self._watch(block, growth.LONGEST).stopper.task = block.task
@@ -218,6 +221,18 @@ class CaseRun(Run):
         with contextlib.suppress(Error, OSError):  # the test has removed the port
             if found := (yield from growth.flood(tap, first.data)):
                 self.failure, self._record = found, record
+
+    def _while_busy(self) -> Iterator[float]:
+        """A reader that takes end of file for no data spins unseen. Let the watchdog catch it."""
+        self._is_busy = True
+        for seconds in _BUSY_LOOKS:
+            began = time.process_time()
+            yield seconds
+            if self._is_stuck():
+                return
+            if time.process_time() - began < seconds / 2:
+                break
+        self._is_busy = False
 
     def _join(self, other: Meanwhile, judge: Judge, tap: Wiretap, number: int) -> Iterator[float]:
         seconds, watchdog = _FIRST_LOOK, self._watch(None)

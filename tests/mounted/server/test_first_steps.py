@@ -92,7 +92,7 @@ def test_a_failed_installation_shows_its_output_and_the_remedy(printed, advice):
 def test_the_first_command_works_in_a_read_only_clone(tmp_path):
     (tmp_path / "clone").mkdir()
     script = 'mount --bind -o ro "$0" clone; mount -t tmpfs -o ro none clone/.venv; "$@"'
-    command = [sys.executable, "clone/docs/example/run.py"]
+    command = [sys.executable, "clone/docs/example/run.py", "-x"]
     said = output(
         *["unshare", "--mount", "sh", "-ec", script, ROOT, *command],
         cwd=tmp_path,
