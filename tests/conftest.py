@@ -1,5 +1,6 @@
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +14,21 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# Each test in these starts a launcher or a pytest of its own, and together they take minutes.
+_HEAVY = (
+    *("differential/clock", "mounted/run", "mounted/test_docs.py"),
+    *("mounted/testing/test_mishaps.py", "mounted/testing/test_plugin.py"),
+)
+_LIGHT_AMONG_THEM = ("mounted/run/test_run.py",)
+
+
+def pytest_itemcollected(item):
+    def is_in(places):
+        return any(item.path.is_relative_to(Path(__file__).parent / each) for each in places)
+
+    if is_in(_HEAVY) and not is_in(_LIGHT_AMONG_THEM):
+        item.add_marker("heavy")
 
 
 @pytest.fixture(scope="session", autouse=True)
