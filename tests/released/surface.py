@@ -58,7 +58,7 @@ def _python():
         if name.isupper():
             yield f"constant {name}={value}"
     for name, value in vars(pytest_plugin).items():
-        if "fixture" in repr(value) and not name.startswith("_"):
+        if "pytest_fixture" in repr(value) and not name.startswith("_"):
             yield f"fixture {name}"
 
 

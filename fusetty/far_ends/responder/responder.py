@@ -118,6 +118,8 @@ class Responder(FarEnd):
 
         Its `values` are the file's named values, and its `units` the Modbus units by address.
         """
+        if cls is not Responder and cls.__module__.startswith("fusetty.far_ends."):
+            raise Error(f"a {cls.__name__} takes no responder file; use Responder.load")
         # Imported late, so that a responder in Python does not pay for them.
         from fusetty.far_ends.responder.file import Description, read
         from fusetty.far_ends.responder.file.device import Device

@@ -147,3 +147,10 @@ class TestTheCommand:
         done = run(*FUSETTY, "respond", "--daemon", file, serial_port)
         assert (done.returncode, done.stderr.count("\n")) == (1, 1)
         assert done.stderr.startswith(f"fusetty: {file}, line 17: reply[2].sned: unknown key")
+
+
+@pytest.mark.parametrize("kind", [fusetty.Modem, fusetty.Replay, fusetty.Modbus])
+def test_only_a_responder_is_loaded_from_a_file(serial_port, tmp_path, kind):
+    (tmp_path / "supply.toml").write_text(SUPPLY)
+    with pytest.raises(fusetty.Error, match="takes no responder file"):
+        kind.load(serial_port, tmp_path / "supply.toml")
