@@ -21,6 +21,7 @@ from fusetty.client.popen import launcher_command
 from fusetty.client.port import Port
 from fusetty.errors import Error
 from fusetty.far_ends.far_end import FarEnd
+from fusetty.host.waiter import Waiter
 from fusetty.model.config.schema import RESERVED
 from fusetty.model.text import printable
 from fusetty.run.job import NOT_EXECUTABLE, NOT_FOUND, OUR_FAILURE, complain
@@ -94,27 +95,22 @@ def _saving(port: Port, path: str | None) -> Iterator[None]:
     with (
         open(path, "wb", buffering=0) as file,
         port.trace() as trace,
-        open(os.eventfd(0), "wb", buffering=0) as stop,
     ):
 
-        def copy() -> None:
+        def copy(stop: int) -> None:
             signal.pthread_sigmask(signal.SIG_BLOCK, AWAITED)
             try:
                 file.write(Header(port.name, lines).line().encode())
                 while True:
-                    select.select([trace.fileno(), stop.fileno()], [], [])
+                    select.select([trace.fileno(), stop], [], [])
                     if not (data := trace._take()):
                         return
                     file.write(data)
             except OSError as error:
                 failures.append(error)
 
-        lines, thread = port.status()["lines"], threading.Thread(target=copy, daemon=True)
-        thread.start()
-        try:
+        lines = port.status()["lines"]
+        with contextlib.closing(Waiter(copy)):
             yield
-        finally:
-            os.eventfd_write(stop.fileno(), 1)
-            thread.join()
     if failures:
         raise Error(f"{path} is not whole: {failures[0].strerror}")

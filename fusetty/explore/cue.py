@@ -1,12 +1,11 @@
 """Calls a function when the wire has come to a fault's place."""
 
 import contextlib
-import os
 import select
-import threading
 from collections.abc import Callable
 
 from fusetty.client.port import Port
+from fusetty.host.waiter import Waiter
 from fusetty.traces.event import Event
 
 
@@ -16,10 +15,9 @@ class Cue:
     def __init__(
         self, port: Port, weight: Callable[[Event], int], total: int, function: Callable[[], object]
     ) -> None:
-        self._trace, self._stop = port.trace(), os.eventfd(0)
+        self._trace = port.trace()
         self._weight, self._left, self._function = weight, total, function
-        self._thread = threading.Thread(target=self._wait, name="fusetty cue", daemon=True)
-        self._thread.start()
+        self._waiter = Waiter(self._wait, "fusetty cue")
 
     def has_come(self) -> bool:
         """Whether the function has been called."""
@@ -27,19 +25,17 @@ class Cue:
 
     def close(self) -> None:
         """The function is not called after this."""
-        os.eventfd_write(self._stop, 1)
-        self._thread.join()
-        os.close(self._stop)
+        self._waiter.close()
         with contextlib.suppress(OSError):
             self._trace.close()
 
-    def _wait(self) -> None:
+    def _wait(self, stop: int) -> None:
         poll = select.poll()
-        for fd in (self._trace.fileno(), self._stop):
+        for fd in (self._trace.fileno(), stop):
             poll.register(fd, select.POLLIN)
         has_begun = False  # what is traced before the block's mark does not count
         while not self.has_come():
-            if self._stop in dict(poll.poll()):
+            if stop in dict(poll.poll()):
                 return
             try:
                 events = self._trace.read()

@@ -1,9 +1,7 @@
 """The blocks of one run: the whole of it, or those that a test marks in $FUSETTY_BLOCK."""
 
 import contextlib
-import os
 import select
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 
@@ -14,6 +12,7 @@ from fusetty.explore.target import Target
 from fusetty.explore.traffic import Span
 from fusetty.explore.wiretap import Wiretap
 from fusetty.host import clock
+from fusetty.host.waiter import Waiter
 
 _QUIET, _REAL_QUIET = 0.05, 0.3  # seconds of silence, beyond the slowest reply, that end a block
 _ROUNDS, _ROUNDS_OF_A_STREAM = 20, 4  # of waiting for that silence
@@ -83,11 +82,11 @@ def listening(port: Port, on_word: Callable[[str], object]) -> Iterator[None]:
     """Pass on each word that is written to $FUSETTY_BLOCK. Its writer waits meanwhile."""
     failures: list[Error | OSError] = []
 
-    def listen() -> None:
+    def listen(stop: int) -> None:
         poll = select.poll()
         for each in (keeper, stop):
             poll.register(each, select.POLLIN)
-        while stop.fileno() not in dict(poll.poll()):
+        while stop not in dict(poll.poll()):
             for word in keeper.read(4096).decode().split():
                 try:
                     on_word(word)
@@ -97,14 +96,8 @@ def listening(port: Port, on_word: Callable[[str], object]) -> Iterator[None]:
 
     with (
         open(port._controls / ".block-keeper", "r+b", buffering=0) as keeper,
-        open(os.eventfd(0), "wb", buffering=0) as stop,
+        contextlib.closing(Waiter(listen)),
     ):
-        thread = threading.Thread(target=listen, daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            os.eventfd_write(stop.fileno(), 1)
-            thread.join()
+        yield
     if failures:
         raise failures[0]

@@ -6,6 +6,8 @@ import select
 import threading
 from typing import Self
 
+from fusetty.host.waiter import Waiter
+
 LIMIT = 16 << 20  # bytes of each stream
 
 
@@ -20,14 +22,12 @@ class Printed:
         for reader in self._readers:
             os.set_blocking(reader, False)
         self._output, self._errors, self._lock = bytearray(), bytearray(), threading.Lock()
-        self._stop = os.eventfd(0)
-        self._thread: threading.Thread | None = None
+        self._waiter: Waiter | None = None
 
     def keep_reading(self) -> None:
         """From now on the pipes never fill. That takes a thread, which a short run can spare."""
-        if not self._thread:
-            self._thread = threading.Thread(target=self._keep_reading, daemon=True)
-            self._thread.start()
+        if not self._waiter:
+            self._waiter = Waiter(self._keep_reading)
 
     def so_far(self) -> tuple[bytes, bytes]:
         """Its standard output, and its standard error."""
@@ -39,17 +39,16 @@ class Printed:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._thread:
-            os.eventfd_write(self._stop, 1)
-            self._thread.join()
-        for fd in (*self._readers, *self.writers, self._stop):
+        if self._waiter:
+            self._waiter.close()
+        for fd in (*self._readers, *self.writers):
             os.close(fd)
 
-    def _keep_reading(self) -> None:
+    def _keep_reading(self, stop: int) -> None:
         poll = select.poll()
-        for fd in (*self._readers, self._stop):
+        for fd in (*self._readers, stop):
             poll.register(fd, select.POLLIN)
-        while self._stop not in dict(poll.poll()):
+        while stop not in dict(poll.poll()):
             with self._lock:
                 self._read()
 
