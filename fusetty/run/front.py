@@ -65,7 +65,8 @@ def run(job: Job) -> int:
         if namespace:
             orphans.end_all_in(namespace)
         return OUR_FAILURE
-    os.waitpid(supervisor, os.WNOHANG)
+    with contextlib.suppress(ChildProcessError):  # since a sibling's start, the kernel reaps
+        os.waitpid(supervisor, os.WNOHANG)
     code, remark = int(arguments[0]), arguments[1]
     if remark:
         complain(remark)
