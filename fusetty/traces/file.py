@@ -27,6 +27,7 @@ from fusetty.traces.captures import (
     saleae,
     spy,
     strace,
+    suggestion,
     umockdev,
     usb,
 )
@@ -201,22 +202,25 @@ def _read_log(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
             return _with_header(usb.read_text(text, hints.only, hints.data), hints)
         if debug_log.recognises(line):
             return _read_debug_log(lines, hints)
-    pattern = debug_log.suggestion_for(start[:1000])
-    raise Error(f"{_UNKNOWN}. If it is a log, describe its lines, as with {pattern}")
+    raise Error(_UNKNOWN + suggestion.suggest(start, hints.data))
 
 
 def _read_debug_log(lines: Lines, hints: Hints) -> Iterable[Header | Event]:
-    options = hints.rx, hints.only, hints.data, hints.pattern
-    log, pattern = debug_log.read(map(clean, lines), *options)
-    return _with_header(log, hints, pattern)
+    reader = debug_log.DebugLog(hints.rx, hints.only, hints.data, hints.pattern)
+    is_guess = hints.pattern is None and not hints.only and not hints.rx
+    start = list(map(clean, itertools.islice(lines.preview(), suggestion.SAMPLE * is_guess)))
+    try:
+        log = reader.read(map(clean, lines))
+    except Error as error:
+        raise Error(f"{error}{suggestion.suggest(start, hints.data)}") from None
+    return _with_header(log, hints, log.doubt and suggestion.suggest(start, hints.data))
 
 
-def _with_header(log: LogEvents, hints: Hints, pattern: str = "") -> Iterable[Header | Event]:
+def _with_header(log: LogEvents, hints: Hints, advice: str = "") -> Iterable[Header | Event]:
     header = _CAPTURE._replace(summary=log.summary(), lacks_replies=log.lacks_replies)
     if log.doubt and not hints.allow_skipped:
-        remedy = "give --allow-skipped (allow_skipped=True in Python) to use only what was read"
-        remedy += f". Or describe the lines of data, as with {pattern}" * bool(pattern)
-        header = header._replace(remedy=remedy)
+        remedy = "give --allow-skipped (allow_skipped=True in Python) to use it as it was read"
+        header = header._replace(remedy=remedy + advice)
     return itertools.chain([header], log)
 
 

@@ -1,293 +1,179 @@
-"""A program's own log of what it sent and received; also socat's, and pyserial's spy://."""
+"""A program's own log of what it sent and received, or socat's.
 
-import itertools
+One line seldom shows how its bytes are spelled, or that it is about the port at all. So the lines
+that have the same label are judged together.
+"""
+
+import pickle
 import re
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
 
 from fusetty.errors import Error
-from fusetty.model.text import quote, show_bytes, unknown
-from fusetty.traces.captures import log_line, lookalikes
-from fusetty.traces.captures.log_events import LogEntry, LogEvents, Unread
+from fusetty.model.text import unknown
+from fusetty.traces.captures import log_line, spellings
+from fusetty.traces.captures.doubts import Doubts
+from fusetty.traces.captures.log_events import LogEntry, LogEvents
 from fusetty.traces.captures.log_line import LogLine
-from fusetty.traces.captures.log_survey import AFTER_DATA, NO_KIND, Kind, Record, Survey
-from fusetty.traces.captures.pattern import LinePattern
-from fusetty.traces.captures.spellings import SPELLINGS, parse_choice
-from fusetty.traces.captures.suggestion import suggest
+from fusetty.traces.captures.log_messages import Message, grouped, messages
+from fusetty.traces.captures.pattern import LinePattern, compiled
+from fusetty.traces.spool import Spool
 
-_OPPOSITE = {"rx": "tx", "tx": "rx"}
-_LONGEST_RUN = 1 << 16  # bytes in which a skipped line's data is looked for
+_SILENCE = re.compile(
+    r"(?i)time(?:d[ -]?out|out\b(?![=:] ?\d))|no(?:t| valid)? (?:respon|answer|reply)|: b?''"
+)
+_CUT_SHORT = re.compile(
+    r"\s?\0"  # a NUL where a number should be
+    r"|[\s,]*(?:\.\.\.|\u2026)(?:$|\s*[\])>(]|\s+\d+ more)"  # an ellipsis
+    r"|[ ,]\w{1,4}(?:[ ,]+(?:0x)?[0-9a-fA-F]{2}\b)+"  # more bytes, after one that is mistyped
+)
 _GARBLED = re.compile(r"\ufffd|(?<!\\)\\x[0-9a-fA-F]?$")  # a lost byte, or half an escape
-_MOST_SAMPLES = 50
-_MOST_WAITING = 1000  # skipped lines that wait for the data after them
 
 
-def recognises(line: str) -> bool:
+def recognises(text: str) -> bool:
     """Whether this one line has a direction and data."""
-    parsed = log_line.parse(line)
-    if not (parsed and (reading := parsed.reading)):
-        return bool(parsed and parsed.is_direct and parsed.words.strip())
-    is_marked = parsed.is_direct and parsed.marker not in ("->", "=>")  # prose has those too
-    return bool(reading.proves or reading.numbers > 1 or is_marked)
+    for line in log_line.parse(text):
+        is_marked = line.is_direct and line.marker not in ("->", "=>")  # prose has those too
+        has_data = line.reading or line.words.strip()
+        has_hex = line.reading.numbers != 1 and "hex" in line.reading.meanings
+        return bool(line.reading.proves or has_hex or (is_marked and has_data))
+    return False
 
 
-def is_request(line: str) -> bool:
+def is_request(text: str) -> bool:
     """Whether this one line plainly shows something that a program sent."""
-    parsed = log_line.parse(line) if line.isprintable() else None
-    is_sent = parsed and parsed.direction == "tx" and parsed.is_labelled()
-    return bool(parsed and is_sent and parsed.reading and parsed.reading.proves)
+    sent = [line for line in log_line.parse(text) if line.direction == "tx" and line.is_labelled()]
+    return text.isprintable() and any(line.reading.proves for line in sent)
 
 
-def read(
-    lines: Iterable[str], rx: str | None, only: str | None, data: str | None, pattern: str | None
-) -> tuple[LogEvents, str]:
-    """The log, and a --pattern for the lines that it doubts. docs/captures.md has the options."""
-    reader = _Reader(rx, only, data, pattern)
-    try:
-        log = LogEvents(lines, reader.entries)
-    except Error as error:
-        if pattern is not None or not reader.samples():
-            raise
-        raise Error(
-            f"{error}. Or describe its lines, as with {suggest(reader.samples())}"
-        ) from None
-    log.doubt = str(reader.unread)
-    if log.lacks_replies and log.skipped and not (log.doubt or only or reader.had_silence()):
-        log.doubt = "it has requests but no replies, unless they are in the skipped lines"
-    return log, suggest(reader.samples()) if log.doubt and pattern is None else ""
+class DebugLog:
+    """Reads one log. docs/captures.md has the options."""
 
-
-def suggestion_for(lines: Iterable[str]) -> str:
-    """A --pattern for a file in which no line has a marker that we know."""
-    survey = Survey(enumerate(lines, 1), lambda line: [], re.compile(""))
-    return suggest([("", record) for record in itertools.islice(survey, _MOST_SAMPLES)])
-
-
-class _Reader:
     def __init__(
         self, rx: str | None, only: str | None, data: str | None, pattern: str | None
     ) -> None:
-        self._rx, self._only = rx, only
-        self._spelling: str | None = None
-        self._line_ends: dict[str, bytes] = {}
-        if data is not None:
-            self._spelling, self._line_ends = parse_choice(data)
-        try:
-            self._wanted = re.compile(only or "")
-        except (re.error, RecursionError, OverflowError) as error:
-            problem = f"{quote(only)} is not a regular expression: {error}; correct --only"
-            raise Error(problem) from None
+        self._rx, self._only = rx, compiled(only or "", "--only")
+        self._spelling, self._ends = ("", {}) if data is None else spellings.parse_choice(data)
         self._pattern = None if pattern is None else LinePattern(pattern, rx, self._spelling)
-        self._chosen: list[Kind] = []
-        self._doubted: list[tuple[str, Record]] = []  # the first few, each with its direction
-        self.unread = Unread()
+        self._doubts = Doubts(is_guessing=pattern is None and not only)
+        self._may_lack_replies, self._last = bool(only), 0
 
-    def entries(self, lines: Iterable[tuple[int, str]]) -> Iterator[LogEntry]:
+    def read(self, lines: Iterable[str]) -> LogEvents:
         """Raises Error where the directions or the bytes could be more than one thing."""
-        pattern = self._pattern
-        parse = pattern.parse if pattern else partial(_parse, self._spelling == "text")
-        survey = self._survey = Survey(lines, parse, self._wanted)
-        kinds = self._chosen = survey.kinds if pattern else _likeliest(survey.kinds)
-        if not kinds and (pattern or self._only):
-            raise Error(f"no line of data matches {'--pattern' if pattern else '--only'}")
-        directions = (pattern and pattern.directions(kinds)) or _directions(kinds, self._rx)
-        if not (pattern or self._only):
-            _refuse_rivals(directions, survey.repeats)
-        spelled = {kind: _spelling(kind, kinds, self._spelling) for kind in kinds}
-        return self._entries({kind.index: (directions[kind], spelled[kind]) for kind in kinds})
+        log = LogEvents(lines, self._entries)
+        log.doubt = self._doubts.finish()
+        if log.lacks_replies and log.skipped and not (log.doubt or self._may_lack_replies):
+            log.doubt = f"it has requests but no replies; look for them near line {self._last}"
+        return log
 
-    def had_silence(self) -> bool:
-        """Whether a line says that the device did not answer."""
-        return self._survey.tells_of_silence
+    def _parse(self, text: str) -> list[LogLine]:
+        self._may_lack_replies |= bool(_SILENCE.search(text))
+        is_text = self._spelling == "text"
+        return self._pattern.parse(text) if self._pattern else log_line.parse(text, is_text)
 
-    def samples(self) -> list[tuple[str, Record]]:
-        """Lines that show what a pattern should match. Of two layers, the wire has more bytes."""
-        repeats = self._survey.repeats if self._chosen else []
-        inner = {min(pair, key=lambda kind: kind.size) for pair in repeats}
-        kinds = [
-            kind for kind in self._chosen if kind not in inner and ".." not in kind.first.marker
-        ]
-        samples = [(kind.first.direction, _from_label(kind, kind.sample)) for kind in kinds]
-        if kinds and not any(
-            kind.first.is_direct for kind in kinds if kind.first.direction == "rx"
-        ):
-            unmarked = (record for record in self._survey if record.kind == NO_KIND)
-            if others := [("rx", record) for record in itertools.islice(unmarked, 1)]:
-                samples = [sample for sample in samples if sample[0] == "tx"] + others
-        return samples + self._doubted
-
-    def _entries(self, ways: dict[int, tuple[str, str]]) -> Iterator[LogEntry]:
-        """A skipped line does no harm if its bytes are in the data just before or after it."""
-        direction, run, used_until = "", b"", 0
-        waiting: list[tuple[Record, bool]] = []  # each with whether it came before this run
-        markers = {kind.first.marker for kind in self._chosen}
-
-        def is_in_run(record: Record) -> bool:
-            own = self._survey.kinds[record.kind].first.direction if record.kind >= 0 else usual
-            shown = [data for data in record.meanings.values() if data[1:] or record.kind >= 0]
-            shown += filter(run.endswith, record.meanings.values())  # one byte may match by chance
-            return own == usual and lookalikes.is_within(shown, run)
-
-        def settle(keep: bool) -> None:
-            left = [(record, is_old) for record, is_old in waiting if not is_in_run(record)]
-            waiting[:] = [(record, True) for record, is_old in left if keep and not is_old]
-            for record, is_old in left:
-                if is_old or not keep:
-                    self._doubt(record)
-
-        usual = ""
-        for record in self._survey:
-            way, spelling = ways.get(record.kind, ("", ""))
-            if data := way and _data_of(record, spelling):
-                if way != direction or len(run) > _LONGEST_RUN:
-                    waiting[:] = [
-                        (each, is_old or each.number < used_until) for each, is_old in waiting
-                    ]
-                    settle(keep=True)
-                    direction, run = way, b""
-                usual = self._survey.kinds[record.kind].first.direction
-                run, used_until = run + data, record.number + record.lines
-                data += self._line_ends.get(way, b"")
-                yield LogEntry(record.time, way, data, record.lines, record.is_coarse)
-            elif way or self._looks_like_data(record, markers, used_until):
-                waiting.append((record, False))
-                if len(waiting) > _MOST_WAITING:
-                    settle(keep=False)
-        settle(keep=False)
-
-    def _doubt(self, record: Record) -> None:
-        self.unread.add(record.number, record.line)
-        if len(self._doubted) < _MOST_SAMPLES:
-            direction = self._survey.kinds[record.kind].first.direction if record.kind >= 0 else ""
-            self._doubted.append((direction, record))
-
-    def _looks_like_data(self, record: Record, markers: set[str], used_until: int) -> bool:
-        if record.kind in (NO_KIND, AFTER_DATA):
-            return record.kind == NO_KIND or record.number == used_until
-        kind = self._survey.kinds[record.kind]
-        is_number = kind.first.is_direct and bool(record.meanings.keys() & {"hex", "decimal"})
-        is_text = kind.first.is_labelled() and (kind.is_quoted or kind.first.marker in markers)
-        has_more = lookalikes.find(record.line[record.start :]) is not None
-        return record.is_plainly_data or is_number or is_text or has_more
+    def _entries(self, lines: Iterable[tuple[int, str]]) -> Iterator[LogEntry]:
+        spool = Spool(map(pickle.dumps, messages(lines, self._parse, self._only)))
+        groups = grouped((m for m in map(pickle.loads, spool) if m.line.marker), lambda m: m.label)
+        groups = groups if self._pattern else likeliest(groups)
+        if not groups and (self._pattern or self._only.pattern):
+            raise Error(f"no line of data matches {'--pattern' if self._pattern else '--only'}")
+        has_groups = self._pattern and not self._pattern.has_direction
+        way_of = (lambda line: line.direction) if has_groups else _directions(groups, self._rx)
+        spelled = {own[0].label: _spelling(own, groups, self._spelling) for own in groups}
+        writers = {each.writer for own in groups for each in own}
+        for each in map(pickle.loads, spool):
+            line = each.line
+            if each.label in spelled and (data := _data(each, spelled[each.label])):
+                self._doubts.used(each, way := way_of(line), data)
+                data, self._last = data + self._ends.get(way, b""), each.number
+                yield LogEntry(each.time, way, data, each.lines, each.is_coarse)
+            elif _may_be_data(line, each.label in spelled or each.writer in writers, self._ends):
+                self._doubts.skipped(each)
 
 
-def _from_label(kind: Kind, record: Record) -> Record:
-    """If words stand between a label and what we took for data, they may be the data."""
-    first = kind.first
-    if first.is_direct or not first.words.startswith(": "):
-        return record
-    return record._replace(start=record.start - len(first.words) + 2)
+def likeliest(groups: list[list[Message]]) -> list[list[Message]]:
+    """For each direction, the groups that are most plainly the port's data."""
+    ranks = [(any(m.line.is_plainly_data() for m in own), own[0].line.is_direct) for own in groups]
+    has_plain = any(is_plain for is_plain, _ in ranks)
+    ranked = [
+        (rank, own[0].line.direction, own)
+        for rank, own in zip(ranks, groups, strict=True)
+        if rank[0] or own[0].line.is_labelled() or not has_plain
+    ]
+    best = {way: rank for rank, way, _ in sorted(ranked, key=lambda each: each[0])}
+    return [own for rank, way, own in ranked if rank == best[way]]
 
 
-def _parse(is_text: bool, line: str) -> list[LogLine]:
-    parsed = log_line.parse(line, is_text)
-    return [parsed] if parsed else []
+def _may_be_data(line: LogLine, is_like_used: bool, line_ends: dict[str, bytes]) -> bool:
+    """Whether a line that we skip is more than a remark."""
+    if not line.marker:
+        return True
+    if not any(line.reading.meanings.values()):  # a blank line from the device, or a timeout
+        return bool(is_like_used and line_ends)
+    is_likely = is_like_used or re.search(r"(?i)\b(?:[rt]x|send|recv): $", line.head)
+    is_text = line.is_labelled() and (line.reading.is_quoted or is_likely)
+    is_text = is_text or line.text.startswith(("b'", 'b"'), line.start)
+    return bool(line.is_plainly_data() or is_text or (line.is_direct and line.reading.numbers))
 
 
-def _likeliest(kinds: list[Kind]) -> list[Kind]:
-    """For each direction, the kinds that are most plainly the port's data."""
-    kinds = [kind for kind in kinds if not kind.first.is_variable()]
-    if any(kind.is_plainly_data for kind in kinds):
-        kinds = [kind for kind in kinds if kind.is_plainly_data or kind.first.is_labelled()]
-    chosen = set()
-    for direction in ("tx", "rx"):
-        rivals = [kind for kind in kinds if kind.first.direction == direction]
-        merits = {kind: (kind.is_plainly_data, kind.first.is_direct) for kind in rivals}
-        most = max(merits.values(), default=None)
-        best = [kind for kind in rivals if merits[kind] == most]
-        markers, origins = {kind.first.marker for kind in best}, {kind.origin() for kind in best}
-        proofs = {proof for kind in best for proof in kind.proofs}
-        for kind in rivals:
-            is_alike = kind.origin() in origins and any(map(kind.readable.get, proofs))
-            if kind in best or is_alike or (kind.first.marker in markers and kind.is_plainly_data):
-                chosen.add(kind)
-    return [kind for kind in kinds if kind in chosen]
-
-
-def _directions(kinds: list[Kind], rx: str | None) -> dict[Kind, str]:
-    usual = {kind: kind.first.direction for kind in kinds}
-    if rx is None:
-        arrows = [kind for kind in kinds if kind.first.is_arrow()]
-        # An arrow to the right is taken for what was sent only if the other answers it.
-        is_usual = arrows and usual[arrows[0]] == "tx" and "rx" in usual.values()
-        if arrows and (log_line.SOCAT.match(arrows[0].first.head) or not is_usual):
-            firsts = {kind.first.marker: kind for kind in reversed(arrows)}
-            shown = (
-                f"{quote(marker)} begins with {show_bytes(_any_meaning(kind.sample), 16)}"
-                for marker, kind in sorted(firsts.items(), key=lambda item: item[1].index)
-            )
-            raise Error(
-                f"its arrows could point either way: {', and '.join(shown)}; "
-                "name the marker of what the program received with --rx, or rx= in Python"
-            )
-        return usual
-    named = [kind for kind in kinds if kind.first.marker.lower() == rx.lower()]
-    marker = log_line.parse(f"{rx} 00 00")
-    if named or (marker and marker.marker == rx):  # a log of one direction may lack it
-        is_swapped = (usual[named[0]] if named else marker and marker.direction) == "tx"
-        return {kind: _OPPOSITE[way] if is_swapped else way for kind, way in usual.items()}
-    if not any(rx in kind.first.head for kind in kinds):
-        raise unknown("marker", rx, dict.fromkeys(kind.first.marker for kind in kinds))
-    return {kind: "rx" if rx in kind.first.head else "tx" for kind in kinds}
-
-
-def _any_meaning(record: Record) -> bytes:
-    return next(iter(record.meanings.values()), b"")
-
-
-def _refuse_rivals(directions: dict[Kind, str], repeats: list[tuple[Kind, Kind]]) -> None:
-    """A log may tell of two ports, or of the same bytes at two layers of a program."""
-    firsts: dict[str, Kind] = {}
-    ports = {kind.port: kind for kind in reversed(directions) if kind.port}
-    rivals = [list(ports.values())[:2]] if len(ports) > 1 else []
-    for kind, direction in directions.items():
-        first = firsts.setdefault(direction, kind)
-        if first.first.marker.lower() != kind.first.marker.lower():
-            rivals.append([first, kind])
-    for one, other in repeats:
-        if directions.get(one, "one") == directions.get(other, "other"):
-            rivals.append([one, other])
-    if rivals:
-        one, other = sorted(rivals[0], key=lambda kind: kind.index)
-        raise Error(
-            f"{one} and {other} may be different ports, or the same bytes twice; choose lines with "
-            "--only PATTERN, or only= in Python. A pattern that matches both takes both"
+def _directions(groups: list[list[Message]], rx: str | None) -> Callable[[LogLine], str]:
+    firsts = {own[0].line.marker: own[0] for own in groups[::-1]}
+    lines = [own[0].line for own in groups]
+    arrows = [line for line in lines if re.fullmatch("[-=<>\u2190\u2192\xab\xbb]+", line.marker)]
+    # Programs disagree about arrows. One to the right is what was sent only if another answers it.
+    is_usual = arrows and arrows[0].direction == "tx" and any(e.direction == "rx" for e in lines)
+    is_unsure = arrows and (log_line.SOCAT.match(arrows[0].text) or not is_usual)
+    if rx is None and (is_unsure or not all(line.direction for line in lines)):
+        shown = " and ".join(
+            f"{marker!r} in line {each.number}" for marker, each in list(firsts.items())[::-1][:5]
         )
+        raise Error(
+            f"it does not say which way {shown} went; "
+            "name the marker of what the program received with --rx, or rx= in Python"
+        )
+    if rx is None:
+        return lambda line: line.direction
+    named = next((line.direction for line in lines if line.marker.lower() == rx.lower()), None)
+    if named is None and any(rx in each.line.head for own in groups for each in own):
+        return lambda line: "rx" if rx in line.head else "tx"
+    usual = named or log_line.direction_of(rx)  # a log of one direction may lack the marker
+    if usual and all(line.direction for line in lines):
+        return lambda line: "rx" if line.direction == usual else "tx"
+    if named is None:
+        raise unknown("marker", rx, firsts)
+    return lambda line: "rx" if line.marker.lower() == rx.lower() else "tx"
 
 
-def _spelling(kind: Kind, kinds: list[Kind], given: str | None) -> str:
-    if given and (kind.readable[given] or len(kind.proofs) != 1):
+def _spelling(own: list[Message], groups: list[list[Message]], given: str) -> str:
+    readings = [each.line.reading for each in own]
+    is_quoted = readings[0].is_quoted
+    every = (each.line.reading for group in groups for each in group)
+    alike = [reading for reading in every if reading.is_quoted == is_quoted]
+    proofs, theirs = ({r.proves for r in some if r.proves} for some in (readings, alike))
+    choices = [name for name in spellings.SPELLINGS if any(name in r.meanings for r in readings)]
+    if given and (given in choices or len(proofs) != 1):
         return given
-    alike = [other for other in kinds if other.is_quoted == kind.is_quoted]
-    proofs = kind.proofs or {proof for other in alike for proof in other.proofs}
-    quoted = [other for other in alike if other.is_quoted]
-    may_be_base64 = all(other.readable["base64"] == other.lines for other in alike) and any(
-        other.is_padded for other in alike
-    )
-    if may_be_base64:
-        proofs = set()
-    elif any("text" in other.proofs for other in quoted):
-        return "text"
-    if len(proofs) == 1 and 2 * kind.readable[spelling := min(proofs)] > kind.lines:
-        return spelling
-    choices = [spelling for spelling in SPELLINGS if kind.readable[spelling]]
-    choices = [spelling for spelling in choices if may_be_base64 or spelling != "base64"]
+    is_padded = any(each.meanings.get("text", b"").endswith(b"=") for each in alike)
+    if not (is_padded and all("base64" in each.meanings for each in alike)):
+        choices = [name for name in choices if name != "base64"]
+        proofs = {"text"} if is_quoted and "text" in theirs else proofs or theirs
+        if len(proofs) == 1 and 2 * sum(min(proofs) in r.meanings for r in readings) >= len(own):
+            return min(proofs)
     doubt = f"could be {' or '.join(choices)}" if choices[1:] else "may not show all the bytes"
     choices += ["text+lf, if the log has stripped the line ends"] * (choices == ["text"])
     raise Error(
-        f"the data of {kind} {doubt}; "
-        f"give --data {' or --data '.join(choices or ['hex'])} (data= in Python)"
+        f"the data in {own[0]} {doubt}; give --data {' or --data '.join(choices)} (data= in Python)"
     )
 
 
-def _data_of(record: Record, spelling: str) -> bytes | None:
-    data = record.meanings.get(spelling)
-    is_mistyped = data is None and log_line.MISTYPED.match(_any_meaning(record).decode("latin-1"))
-    is_short = len(data or b"") < (record.stated_size or 0)
-    is_garbled = spelling == "text" and _GARBLED.search(record.line, record.start)
-    if record.is_cut_short or is_mistyped or is_short or is_garbled:
+def _data(message: Message, spelling: str) -> bytes | None:
+    line = message.line
+    data, rest = line.reading.meanings.get(spelling), line.text[line.reading.end :]
+    is_short = data and len(data) < line.stated_size()
+    is_garbled = spelling == "text" and _GARBLED.search(line.text, line.start)
+    is_cut = data and _CUT_SHORT.match(rest) and not spellings.is_column(rest, data)
+    if is_short or is_garbled or is_cut:
         raise Error(
-            f"the data in line {record.number} is cut short or mistyped; "
+            f"the data in line {message.number} is cut short or mistyped; "
             "mend it, or leave it out with --only"
         )
     return data

@@ -10,8 +10,6 @@ from fusetty.traces.event import LATEST_TIME, Event
 from fusetty.traces.spool import Spool
 
 _DECORATION = re.compile(r"\x1b\[[0-9;]*[mK]|[\r\n\u200b\ufeff]")
-_MOST_SHOWN = 5  # lines
-_WIDTH = 70  # characters of each
 
 
 class LogEntry(NamedTuple):
@@ -22,29 +20,6 @@ class LogEntry(NamedTuple):
     data: bytes
     lines: int = 1  # of the log
     is_coarse: bool = False  # its time is in whole seconds
-
-
-class Unread:
-    """The lines that look like the port's data, and were skipped."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self._first: dict[int, str] = {}  # by number
-
-    def add(self, number: int, line: str) -> None:
-        """Lines may come in any order."""
-        self.count += number not in self._first
-        line = line.strip()
-        self._first[number] = line if len(line) <= _WIDTH else f"...{line[3 - _WIDTH :]}"
-        self._first = dict(sorted(self._first.items())[:_MOST_SHOWN])
-
-    def __str__(self) -> str:
-        if not self.count:
-            return ""
-        shown = [f"line {number} ({line!r})" for number, line in self._first.items()]
-        shown += [f"{self.count - len(shown)} more"] * (self.count > len(shown))
-        verbs = "looks like data, and was" if self.count == 1 else "look like data, and were"
-        return f"{' and '.join(filter(None, (', '.join(shown[:-1]), shown[-1])))} {verbs} not read"
 
 
 class LogEvents:

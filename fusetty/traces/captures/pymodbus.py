@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from fusetty.traces.captures import log_line
-from fusetty.traces.captures.log_events import LogEntry, LogEvents, Unread
+from fusetty.traces.captures.doubts import Unread
+from fusetty.traces.captures.log_events import LogEntry, LogEvents
 from fusetty.traces.captures.timestamps import LogClock
 
 _BUFFER = re.compile(r"\bProcessing: ((?:0x[0-9a-f]{1,2}(?: |$))+)$")
@@ -20,8 +21,8 @@ def recognises(lines: list[str]) -> bool:
     """Its other clients, its older releases and some of its users log each read and write too."""
     if not any(map(_BUFFER.search, lines)):
         return False
-    parsed = filter(None, map(log_line.parse, lines))
-    return not any(each.is_labelled() and each.reading and each.reading.proves for each in parsed)
+    parsed = (each for line in lines for each in log_line.parse(line))
+    return not any(each.is_labelled() and each.reading.proves for each in parsed)
 
 
 def read(lines: Iterable[str]) -> LogEvents:

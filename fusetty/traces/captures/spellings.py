@@ -19,9 +19,12 @@ class Reading(NamedTuple):
     end: int
     numbers: int = 0  # how many it has; 0 for text
     is_quoted: bool = False
-    is_halved: bool = False  # it ends in one digit, though it writes a zero before other lone ones
+
+    def __bool__(self) -> bool:
+        return bool(self.meanings)
 
 
+NOTHING = Reading({}, None, 0)
 _NAMES = (
     "NUL SOH STX ETX EOT ENQ ACK BEL BS HT LF VT FF CR SO SI "
     "DLE DC1 DC2 DC3 DC4 NAK SYN ETB CAN EM SUB ESC FS GS RS US"
@@ -51,7 +54,7 @@ def _list_of(item: str, between: str) -> tuple[re.Pattern[str], re.Pattern[str]]
 
 _MARKED_LISTS = (  # whatever their digits are, these are hex
     _list_of(
-        rf"(?:(?<= ). (?=\[))?[\[<{{](?:0x)?({_HEX}{{2}})[\]>}}]", " ?"
+        rf"(?:(?<= ). (?=\[..\]))?[\[<{{](?:0x)?({_HEX}{{2}})[\]>}}]", " ?"
     ),  # [41], or avrdude's A [41]
     _list_of(rf"'?(?:0[xX]|\$|#)((?:{_HEX}{{2}})+?(?=0x)|{_HEX}+)'?(?![g-zG-Z])", f"{_BETWEEN}?"),
     _list_of(rf"({_HEX}{{2}})[hH]\b", _BETWEEN),
@@ -62,10 +65,9 @@ _BARE_LIST = _list_of(rf"'?((?>(?:{_HEX}{{2}})+)|{_HEX}|[0-9]{{3}})\b(?![-./:]\w
 
 def parse_choice(choice: str) -> tuple[str, dict[str, bytes]]:
     """A spelling as the user gives it, and by direction the line ends that the log has stripped."""
-    spelling, *ends = choice.split("+")
-    most = 2 if spelling == "text" else 0
-    if spelling not in SPELLINGS or len(ends) > most or not _LINE_ENDS.keys() >= set(ends):
+    if not re.fullmatch(r"hex|decimal|base64|text(?:\+(?:cr|lf|crlf)){0,2}", choice):
         raise unknown("spelling of data", choice, (*SPELLINGS, "text+lf", "text+cr+crlf"))
+    spelling, *ends = choice.split("+")
     return spelling, {"tx": _LINE_ENDS[ends[0]], "rx": _LINE_ENDS[ends[-1]]} if ends else {}
 
 
@@ -80,22 +82,18 @@ def unescape(text: str, names: bool = True) -> bytes:
     )
 
 
-def read_quoted(line: str, start: int) -> Reading | None:
+def read_quoted(line: str, start: int) -> Reading:
     """A string in quotes, which may itself hold hex."""
-    if not (match := _QUOTED.match(line, start)):
-        return None
+    match = _QUOTED.match(line, start)
+    if not match or read_numbers(line, start).end > match.end():  # as in ['0x1', '0x3']
+        return NOTHING
     body = match["body"]
-    if (listed := read_numbers(line, start)) and listed.end > match.end():
-        return None  # it is the first of a list, as in ['0x1', '0x3']
-    meanings = {"text": unescape(body, names=not match["prefix"])}
-    inner = read_numbers(body, 0)
-    if inner and inner.end >= len(body.rstrip()) and "hex" in inner.meanings and len(body) > 1:
+    meanings = {"text": unescape(body, names=not match["prefix"])} | _as_base64(body)
+    inner, proves = read_numbers(body, 0), "text" if body else None
+    if inner.end >= len(body.rstrip()) and "hex" in inner.meanings and len(body) > 1:
+        meanings["hex"] = inner.meanings["hex"]
         proves = "hex" if inner.numbers > 1 and inner.proves == "hex" else None
-        meanings |= {"hex": inner.meanings["hex"]} | _as_base64(body)
-        return Reading(meanings, proves, match.end(), 0, True)
-    meanings |= _as_base64(body)
-    is_padded = "base64" in meanings and body.endswith("=")
-    return Reading(meanings, "text" if body and not is_padded else None, match.end(), 0, True)
+    return Reading(meanings, proves, match.end(), is_quoted=True)
 
 
 def read_unquoted(line: str, start: int) -> Reading:
@@ -103,56 +101,48 @@ def read_unquoted(line: str, start: int) -> Reading:
     text = line[start:].rstrip()
     if _ESCAPED_AT_AN_END.match(text):
         return Reading({"text": unescape(text)}, "text", len(line))
-    meanings = {"text": unescape(text)} | _as_base64(text)
-    return read_sentence(line, start) or Reading(meanings, None, len(line))
+    if sentence := _SENTENCE.match(text):  # the logger has stripped its line end
+        return Reading({"text": raw(sentence[0]) + b"\r\n"}, "text", start + sentence.end())
+    return Reading({"text": unescape(text)} | _as_base64(text), None, len(line))
 
 
-def read_sentence(line: str, start: int) -> Reading | None:
-    """An NMEA sentence, whose line end the logger has stripped."""
-    match = _SENTENCE.match(line.rstrip(), start)
-    return match and Reading({"text": raw(match[0]) + b"\r\n"}, "text", match.end())
-
-
-def read_numbers(line: str, start: int) -> Reading | None:
+def read_numbers(line: str, start: int) -> Reading:
     """A list of bytes, which may be a row of a dump, with an offset and a column of text."""
-    lead = _OFFSET.match(line, start) or _OPENING.match(line, start)
-    starts = (
-        (start, lead.end()) if lead and lead.re is _OPENING else (lead.end() if lead else start,)
-    )
-    for at in starts:
+    opening, offset = _OPENING.match(line, start), _OFFSET.match(line, start)
+    for at in (offset.end(),) if offset else (start, opening.end()) if opening else (start,):
         for whole, item in (*_MARKED_LISTS, _BARE_LIST):
             if (match := whole.match(line, at)) and not re.fullmatch(r"\[[1-9][0-9]\]", match[0]):
-                items = list(item.finditer(line[: match.end() + 3], at))
-                items = _before_text_column(line, [m for m in items if m.end() <= match.end()])
-                return _meanings([m[1] for m in items], items[-1].end(), whole is not _BARE_LIST[0])
-    return None
+                items = [
+                    m for m in item.finditer(line, at, match.end() + 3) if m.end() <= match.end()
+                ]
+                data = b""
+                for count, each in enumerate(items[:64], 1):  # the column may look like hex too
+                    data += _hex(each[1])
+                    if line.startswith("  ", each.end()) and is_column(line[each.end() :], data):
+                        return _meanings(items[:count], len(line), whole is not _BARE_LIST[0])
+                return _meanings(items, items[-1].end(), whole is not _BARE_LIST[0])
+    return NOTHING
 
 
-def _before_text_column(line: str, items: list[re.Match[str]]) -> list[re.Match[str]]:
-    """A dump's column of text may itself look like hex."""
-    data = b""
-    for count, item in enumerate(items[:64], 1):
-        data += _hex(item[1])
-        if line.startswith("  ", item.end()):
-            shown = "".join(chr(byte) if 32 <= byte < 127 else "." for byte in data)
-            if line[item.end() :].strip() == shown.strip():
-                return items[:count]
-    return items
+def is_column(text: str, data: bytes) -> bool:
+    """Whether the text is how a dump shows the data beside its hex."""
+    return text.strip(" |") == re.sub("[^ -~]", ".", data.decode("latin-1")).strip(" |")
 
 
-def _meanings(numbers: list[str], end: int, is_marked: bool) -> Reading:
-    meanings, widths = {}, set(map(len, numbers))
+def _meanings(items: list[re.Match[str]], end: int, is_marked: bool) -> Reading:
+    numbers, meanings = [item[1] for item in items], {}
+    widths, is_padded = set(map(len, numbers)), any(n[0] == "0" and n[1:] for n in numbers)
+    if 1 in widths and any(n[0] == "0" and len(n) == 2 for n in numbers):
+        return Reading({}, None, end, len(numbers))  # a count among the bytes, or half a byte
     if is_marked or 3 not in widths:
         meanings["hex"] = b"".join(map(_hex, numbers))
     if not is_marked and all(len(n) <= 3 and n.isdigit() and int(n) < 256 for n in numbers):
         meanings["decimal"] = bytes(map(int, numbers))
-    has_hex_look = any(not n.isdigit() or (n[0] == "0" and len(n) > 1) for n in numbers)
     if "hex" in meanings:
-        proves = "hex" if is_marked or has_hex_look else None
+        proves = "hex" if is_marked or is_padded or not "".join(numbers).isdigit() else None
     else:
         proves = "decimal" if meanings and len(numbers) > 1 else None
-    is_padded = proves == "hex" and any(len(n) == 2 and n[0] == "0" for n in numbers)
-    return Reading(meanings, proves, end, len(numbers), is_halved=is_padded and not numbers[-1][1:])
+    return Reading(meanings, proves, end, len(numbers))
 
 
 def _as_base64(text: str) -> dict[str, bytes]:

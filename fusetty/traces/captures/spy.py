@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from fusetty.traces.captures.log_events import LogEntry, LogEvents, Unread
+from fusetty.traces.captures.doubts import Unread
+from fusetty.traces.captures.log_events import LogEntry, LogEvents
 
 _ROW = re.compile(r"\b(\d{6}\.\d{3}) ([TR]X)   [0-9A-F]{4,}  ((?:[0-9A-F]{2}(?:  ?|$)){1,16})")
 _LEVEL = re.compile(r"\b\d{6}\.\d{3} (CTS|DSR|RI|CD) +(in)?active$")

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from fusetty.errors import Error
-from fusetty.traces.captures.log_events import LogEntry, LogEvents, Unread
+from fusetty.traces.captures.doubts import Unread
+from fusetty.traces.captures.log_events import LogEntry, LogEvents
 from fusetty.traces.captures.spellings import unescape
 from fusetty.traces.captures.strace_files import OpenFiles
 from fusetty.traces.captures.timestamps import LogClock

@@ -1,55 +1,59 @@
-"""The --pattern that a refusal suggests, made from the log's own lines."""
+"""The --pattern that a refusal suggests: made from the log's own lines, and tried on them."""
 
+import contextlib
 import re
 import shlex
-from collections.abc import Sequence
 
-from fusetty.traces.captures import spellings
-from fusetty.traces.captures.log_survey import Record
+from fusetty.errors import Error
+from fusetty.traces.captures import log_line
+from fusetty.traces.captures.debug_log import DebugLog, likeliest
+from fusetty.traces.captures.log_messages import Message, grouped, messages
 from fusetty.traces.captures.pattern import EXAMPLE
 
-# A label reaches back to the time, the level or the logger's name that stands before it.
-_BEFORE_LABEL = re.compile(r"[\d:.,]*\d[:.,]\d+Z?|[]:|]|\s-\s|\b(?:DEBUG|INFO|TRACE|WARNING)\b")
-_MOST_LABELS = 4  # for each direction
+SAMPLE = 1000  # lines
 
 
-def suggest(samples: Sequence[tuple[str, Record]]) -> str:
-    """Each sample comes with its direction, or with "" if no marker tells it."""
-    labels: dict[str, str] = {}
-    endings: dict[str, None] = {}
-    for direction, record in sorted(samples, key=lambda sample: not sample[0]):
-        if label := _label(record.line[: record.start]):
-            # The first message is usually the program's, and the next the device's.
-            labels.setdefault(label, direction or ("rx" if "tx" in labels.values() else "tx"))
-            endings[_ending(record)] = None
-    if list(labels.values()) == ["tx"] and not any(way for way, _ in samples):
-        labels = dict.fromkeys(labels, "rx")
-    groups = [
-        f"(?P<{direction}>{'|'.join(own[:_MOST_LABELS])})"
-        for direction in ("tx", "rx")
-        if (own := [label for label in labels if labels[label] == direction])
-    ]
-    ends = "|".join(list(filter(None, endings))[:_MOST_LABELS])
-    data = rf"(?P<data>.*?)\s*(?:{ends}|$)" if ends else "(?P<data>.*)"
-    pattern = rf"(?:{'|'.join(groups)})\s*{data}" if groups else EXAMPLE
-    return f"--pattern {shlex.quote(pattern)}"
+def suggest(lines: list[str], data: str | None) -> str:
+    """A sentence to add to a refusal. It says "give" only of a pattern that leaves no doubt."""
+    lines = lines[:SAMPLE]
+    found = list(messages(enumerate(lines, 1), log_line.parse, re.compile("")))
+    sources = grouped((each for each in found if each.lines), lambda each: each.source)
+    sources.sort(key=lambda own: -sum(each.line.reading.end - each.line.start for each in own))
+    # Of two layers, the wire has more bytes. With no markers, the program is taken to begin.
+    marked = likeliest([own for own in sources if own[0].line.marker])
+    chosen = {own[0].line.direction: own[0] for own in reversed(marked)}
+    unmarked = [own[0] for own in sources if not own[0].line.marker][: 2 - len(chosen)]
+    for each in sorted(unmarked, key=lambda each: -each.number):
+        chosen["tx" if "rx" in chosen else "rx"] = each
+    labels = [f"(?P<{way}>{_label(each, sources)})" for way, each in sorted(chosen.items())]
+    rests = (each.line.text[each.line.reading.end :].lstrip("])}>") for each in chosen.values())
+    ends = sorted({_literal(end[0]) for rest in rests if (end := re.search(r"\S\w{0,12}", rest))})
+    shown = rf"(?P<data>.*?)\s*(?:{'|'.join(ends)}|$)" if ends else "(?P<data>.*)"
+    pattern = f"(?:{'|'.join(labels[::-1])}){shown}"
+    if not chosen:
+        seen = f". We found no data after the marker in {found[0]}" if found else ""
+        return f"{seen}. If it is a log, start from --pattern '{EXAMPLE}'" if lines else ""
+    with contextlib.suppress(Error):
+        if not DebugLog(None, None, data, pattern).read(lines).doubt:
+            return f". Or give --pattern {shlex.quote(pattern)}"
+    return f". To describe its lines, start from --pattern {shlex.quote(pattern)}"
 
 
-def _label(head: str) -> str:
-    head = head.rstrip()[-80:]
-    words = re.sub(r"\W+$", "", head)
-    label = _BEFORE_LABEL.split(words)[-1] + head[len(words) :]
-    return _literal(re.sub(r"^[\d\s]+", "", "".join(re.findall(r"\s*\S+", label)[-5:])))
-
-
-def _ending(record: Record) -> str:
-    """The start of what follows the data in its line."""
-    line, start = record.line, record.start
-    reading = spellings.read_quoted(line, start) or spellings.read_numbers(line, start)
-    rest = re.match(r"[\])}>]?\s*([^\w\s]{0,2}\w{0,12})", line[reading.end :]) if reading else None
-    is_word = rest and re.search(r"[^\W\d]{3}|[^\w\s.]", rest[1])
-    return _literal(rest[1]) if rest and is_word else ""
+def _label(message: Message, sources: list[list[Message]]) -> str:
+    """The fewest words before the data that tell its lines from those of other sources."""
+    head, label = message.line.head[-200:], "^"
+    others = [own[0].line.text for own in sources if own[0].source != message.source]
+    others = [other for other in others if not re.search(_literal(head), other)]
+    for word in reversed(list(re.finditer(r"\S+", head))):
+        label = _literal(head[word.start() :])
+        has_marker = message.line.marker in head[word.start() :] and re.search(
+            r"[^\W\d]|[<>]", word[0]
+        )
+        if has_marker and not any(re.search(label, other) for other in others):
+            break
+    return label
 
 
 def _literal(text: str) -> str:
-    return re.sub(r"\d+", r"\\d+", re.sub(r"[][(){}?*+|^$\\.]", r"\\\g<0>", text))
+    text = re.sub(r"[][(){}?*+|^$\\.]", r"\\\g<0>", text)
+    return re.sub(r"\s+", " +", re.sub(r"\d+", r"\\d+", text))

@@ -29,13 +29,11 @@ class LogClock:
 
     def __init__(self) -> None:
         self.now = 0.0
-        self.was_read = False  # the last text had a timestamp
         self.is_coarse = False  # the last timestamp was in whole seconds
         self._last: tuple[object, float] | None = None  # a kind of timestamp, and its value
 
     def read(self, text: str) -> bool:
         """Move on to the time in this start of a line. False if there is none."""
-        self.was_read = True
         if match := _CLOCK.search(text):
             fraction = (match["fraction"] or "").replace(",", "")
             seconds = int(match["hour"]) * 3600 + int(match["minute"]) * 60 + int(match["second"])
@@ -52,7 +50,6 @@ class LogClock:
                 else:
                     self._move(unit, int(value), value % 1, wraps=False)
                 return True
-        self.was_read = False
         return False
 
     def _move(self, kind: object, whole: int, fraction: float, wraps: bool) -> None:

@@ -28,7 +28,7 @@ def read(path):
 def suggested(read, log):
     with pytest.raises(Error) as refusal:
         read(log)
-    return shlex.split(str(refusal.value).rpartition("--pattern ")[2])[0]
+    return shlex.split(str(refusal.value).partition("Or give --pattern ")[2])[0]
 
 
 def test_a_lines_level_makes_no_difference(read):
@@ -48,10 +48,16 @@ def test_nul_bytes_outside_the_data_do_no_harm(read, junk):
         "late 0x15 0x16",
         "10:00:00.2 app     0b 0c 0d",
         "RX (retry): 15",
-        "other RX: 15",
+        "RX: 01 0G 03 04",
+        "RX: 0G 01 03 04",
         "read_frame(): crc = 0x807E",
         " < 01 >< 01 >< 01 >",
         "last message repeated 3 times",
+        'Sending ["07","18","00","02"]',
+        "Found response in queries: b'1.23'",
+        "RX (retry): OK",
+        'TX: SET <x> "abc"',
+        'Send: M117 got "x"',
     ],
 )
 def test_a_skipped_line_that_looks_like_data_is_named(read, path, line):
@@ -69,6 +75,9 @@ def test_a_skipped_line_that_looks_like_data_is_named(read, path, line):
         "Reading 'meter.yaml'",
         "MAC: DC:DA:0C:C5:6E:98",
         "commit 0a1b2c3d4e5f",
+        "Writing 1 bytes to address 0x001281",
+        "Reading slave 247, 1 register",
+        "RX: b''",
         "connected to 192.168.10.20 at 10:20:30",
     ],
 )
@@ -88,7 +97,7 @@ def test_requests_with_no_replies_are_not_taken_silently(read, path):
     ("rest", "wanted"),
     [
         ("01 03\n0b 0c\n0e", "01030b0c0e"),
-        ("0103\n0d0e", None),
+        ("0103\n0d0e", "01030d0e"),
         ("01 03 0\na 0b", None),
         ("01 03\n0a 0\nb", None),
         ("(b'hello wor'\n b'ld\\r\\n')", None),
@@ -108,17 +117,64 @@ def test_a_wrapped_frame_is_whole_or_refused(read, rest, wanted):
     [
         ("01 7e 02 0a", "7e 01 7d 5e 02 0a 7e"),
         ("01 c0 02 0a", "c0 01 db dc 02 0a c0"),
-        ("0a 11", "7e 0a 7d 31 7e"),
+        ("0b 11", "7e 0b 7d 31 7e"),
         ("0a 0b 00 0c 0d 0e", "03 0a 0b 04 0c 0d 0e 00"),
     ],
 )
-def test_two_layers_are_never_mixed(read, inner, wire):
-    log = f"app TX: {inner}\nport TX: {wire}\nport RX: {wire}\napp RX: {inner}"
-    with pytest.raises(Error, match=r"line 1\).*line 2\)"):
+def test_two_layers_that_look_alike_are_told_by_their_bytes(read, inner, wire):
+    log = f"TX: {inner}\nTX: {wire}\nRX: {wire[:5]}\nRX: {wire[6:]}\nRX: {inner}"
+    for hints in ({}, {"only": "X"}, {"pattern": "(?P<direction>.X): (?P<data>.*)"}):
+        with pytest.raises(Error, match=r"line 1 .* and line 2 .* same bytes"):
+            read(log, **hints)
+
+
+@pytest.mark.parametrize(
+    ("inner", "wire"),
+    [("app {}:", "port {}:"), ("{} (plain):", "{} (raw):"), ("bus.py:12 {}:", "bus.py:80 {}:")],
+)
+def test_two_layers_that_share_a_marker_are_never_mixed_whatever_their_bytes(read, inner, wire):
+    lines = f"{inner} 0a 01", f"{wire} 9f 3c e7 55", f"{wire} 2b c4 81 77", f"{inner} 0b 02"
+    log = "\n".join(map(str.format, lines, ("TX", "TX", "RX", "RX")))
+    with pytest.raises(Error, match=r"line 1 .* and line 2 "):
         read(log)
-    whole = wire.replace(" ", "")
-    pattern = suggested(read, log)
-    assert read(log, pattern=pattern, allow_skipped=True) == [f"tx {whole}", f"rx {whole}"]
+
+
+def test_the_suggested_pattern_takes_the_layer_on_the_wire(read):
+    log = "app TX: 0a 01\nport TX: 7e 0a 01 7e\nport RX: 7e 0b 02 7e\napp RX: 0b 02"
+    assert read(log, pattern=suggested(read, log)) == ["tx 7e0a017e", "rx 7e0b027e"]
+
+
+def test_a_retry_is_not_a_second_layer_unless_every_line_comes_twice(read):
+    assert read("TX: 0a 01\nTX: 0a 01\nRX: 0b 02") == ["tx 0a01", "tx 0a01", "rx 0b02"]
+    with pytest.raises(Error, match=r"line 1 .* and line 2 .* logged twice"):
+        read("TX: 0c 01\nTX: 0c 01\nRX: 0b 02\nRX: 0b 02\n" * 2)
+
+
+def test_a_stream_that_repeats_itself_is_not_two_layers(read):
+    pieces = re.findall(".{14}", "aac0d4003a0aa1601dab" * 70)
+    assert read("\n".join(f"RX: {each}" for each in pieces)) == [f"rx {each}" for each in pieces]
+
+
+def test_an_acknowledgement_may_have_a_label_of_its_own(read):
+    log = ">> 0x010300\n<< [ACK]  (0x06)\n<< 0x010501"
+    assert read(log) == ["tx 010300", "rx 06", "rx 010501"]
+
+
+@pytest.mark.parametrize(
+    ("log", "hints"),
+    [
+        ("TX: 01 0a\nread: buf c1: 32 3a", {}),
+        ("Send: M1\nRecv:\nRecv: ok", {"data": "text+lf"}),
+        ("TX: 01 0a\nRX 10 0a 0b 0c 0d 0e 0f 1a 1b 1c 1d", {}),
+    ],
+)
+def test_what_may_or_may_not_be_data_is_named(read, log, hints):
+    with pytest.raises(Error, match="line 2"):
+        read(log, **hints)
+
+
+def test_a_count_is_not_part_of_a_text(read):
+    assert read("TX: 3 bytes: AT\\r\nRX: (3 bytes) OK\\r") == ["tx 41540d", "rx 4f4b0d"]
 
 
 @pytest.mark.parametrize(
@@ -148,7 +204,7 @@ def test_a_marker_may_be_a_key_in_json(read):
 def test_a_pattern_gives_direction_data_and_time(path):
     path.write_text('{"time": 1, "to": "a", "b": "AQI="}\n{"time": 1.25, "to": "z", "b": "Bg=="}')
     pattern = r'"time": (?P<time>[\d.]+), "to": "(?P<direction>.)", "b": "(?P<data>.*)"'
-    with pytest.raises(Error, match="which of 'a' and 'z' the program received; name that"):
+    with pytest.raises(Error, match="'a' in line 1 and 'z' in line 2 went; name the"):
         load(path, pattern=pattern)
     events = load(path, pattern=pattern, rx="z", data="base64")[1]
     assert [tuple(event.values()) for event in events] == [(0, "tx", "0102"), (0.25, "rx", "06")]

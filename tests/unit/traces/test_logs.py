@@ -272,8 +272,6 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
     [
         "RX: 01 0a ...",
         "RX: 01 0a...",
-        "RX: 01 0G 03 04",
-        "RX: 0G 01 03 04",
         "RX 9 bytes: 01 0a",
         "Received 9 bytes: 01 0a",
         "RX: b'ab\\r'...",
