@@ -20,6 +20,8 @@ class Modbus(Responder):
     Responder's: they match whole frames, and come before the tables.
     """
 
+    _takes_a_file = False
+
     def __init__(
         self,
         port: Port,

@@ -29,6 +29,8 @@ class Modem(Responder):
     `requests` lists the command lines, in upper case and without their ends.
     """
 
+    _takes_a_file = False
+
     def __init__(
         self,
         port: Port,

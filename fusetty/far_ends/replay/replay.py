@@ -40,6 +40,8 @@ class Replay(Responder):
     `requests` lists what the program sent, cut where the recorded program's messages ended.
     """
 
+    _takes_a_file = False
+
     def __init__(
         self,
         port: Port,

@@ -46,6 +46,7 @@ class Responder(FarEnd):
 
     values: "Values"  # only if it was loaded from a file
     units: dict[int, ModbusUnit]  # only if it speaks Modbus
+    _takes_a_file = True  # false in a subclass that has its own replies
 
     def __init__(
         self,
@@ -118,7 +119,7 @@ class Responder(FarEnd):
 
         Its `values` are the file's named values, and its `units` the Modbus units by address.
         """
-        if cls is not Responder and cls.__module__.startswith("fusetty.far_ends."):
+        if not cls._takes_a_file:
             raise Error(f"a {cls.__name__} takes no responder file; use Responder.load")
         # Imported late, so that a responder in Python does not pay for them.
         from fusetty.far_ends.responder.file import Description, read
