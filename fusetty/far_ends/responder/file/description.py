@@ -157,14 +157,16 @@ def _description(top: Entry) -> Description:
         return reader(keys[key], *arguments) if key in keys else None
 
     scope = Scope(given("values", read_declarations) or {}, given("checksum", read_checksum))
-    terminator = given("terminator", read_bytes)
+    if scope.checksum and not re.search(r"\$\{\s*checksum", top.source):
+        raise keys["checksum"].error("no message uses it; write ${checksum:u8} or the like in each")
+    terminator, frame = given("terminator", read_bytes), given("frame", _frame)
     return Description(
         terminator,
         given("silence", Entry.seconds, 1e-6, 3600),
-        given("frame", _frame),
+        frame,
         given("format", read_format),
         scope.values,
-        _rules(_tables(keys, "reply"), scope, terminator, is_framed),
+        _rules(_tables(keys, "reply"), scope, terminator, frame, is_framed),
         [_stream(entry, scope) for entry in _tables(keys, "stream")],
         given("modbus", read_units) or {},
         given("default", read_script, scope._replace(groups=1)),
@@ -210,7 +212,11 @@ def _frame(table: Entry) -> Frame:
 
 
 def _rules(
-    tables: list[Entry], scope: Scope, terminator: bytes | None, is_framed: bool
+    tables: list[Entry],
+    scope: Scope,
+    terminator: bytes | None,
+    frame: Frame | None,
+    is_framed: bool,
 ) -> list[Rule]:
     rules, firsts, patterns = [], dict[object, Entry](), 0
     for table in tables:
@@ -221,6 +227,8 @@ def _rules(
         request = _request(entry, scope, terminator) if "to" in keys else read_pattern(entry, scope)
         if not is_framed and ("when" in keys or isinstance(request, Pattern)):
             raise keys.get("when", entry).error(_UNFRAMED)
+        if frame and isinstance(request, bytes) and frame.length(request) != len(request):
+            raise entry.error("this is not one whole frame by [frame], so it would never match")
         patterns += isinstance(request, Pattern)
         if patterns > MOST_PATTERNS:
             raise entry.error(f"more than {MOST_PATTERNS} requests have a pattern or a ${{...}}")

@@ -82,6 +82,12 @@ class Entry:
         if not isinstance(self.value, str):
             raise self.is_not("text in quotes")
         self._refuse_pasted(_UNSEEN)
+        for character in set(re.findall("[\x80-\xff]", self.value)):
+            if character not in self.source:  # so it was written as an escape
+                raise self.error(
+                    f"\\u{ord(character):04x} would be two bytes in UTF-8; "
+                    f'write {{ hex = "{ord(character):02X}" }} for one, or type the letter itself'
+                )
         return self.value
 
     def refuse_typography(self) -> None:
@@ -107,7 +113,8 @@ class Entry:
     def _refuse_pasted(self, characters: re.Pattern[str]) -> None:
         for character in set(characters.findall(self.value)):
             if character in self.source and (cause := look_alike(character)):
-                raise self.error(f'{cause}, or write "\\u{ord(character):04x}" if you mean it')
+                escape = f'"\\u{ord(character):04x}"' if character > "\xff" else "it in hex"
+                raise self.error(f"{cause}, or write {escape} if you mean it")
 
     def _inner(self, key: str | int) -> "Entry":
         return Entry(self.file, self.source, (*self.path, key), self.value[key])

@@ -17,6 +17,7 @@ __tracebackhide__ = True
 LONGEST_PATTERN = 4096  # characters
 MOST_REPEATS = 4096  # that a pattern insists on: the regex module compiles each one separately
 TIME_LIMIT = 1.0  # seconds of processor time for one match
+_WIDE_AS_ONE = re.compile(r"[^\0-\x7f][*+?{]|(?<!\\)\[[^]]*[^\0-\x7f]")  # repeated, or in a set
 
 
 class Asked(NamedTuple):
@@ -53,7 +54,7 @@ class Pattern:
             ) from None
         if not match:
             return None
-        values, is_in_range, checksum = {}, True, self._scope.checksum
+        values, is_in_range, checksum = dict[str, Value](), True, self._scope.checksum
         for group, (name, form) in self._fields.items():
             if match[group] is None:
                 continue
@@ -65,7 +66,9 @@ class Pattern:
                 continue
             declared = self._scope.values[name]
             value = bool(value) if declared.kind is bool and value in (0, 1) else value
-            values[name], is_in_range = value, is_in_range and declared.allows(value)
+            if values.setdefault(name, value) is not value and values[name] != value:
+                return None  # the request gives it twice, and they differ
+            is_in_range = is_in_range and declared.allows(value)
         return Asked([request, *match.groups(b"")], values, is_in_range)
 
 
@@ -87,6 +90,10 @@ def read_pattern(entry: Entry, scope: Scope) -> Pattern:
     entry.refuse_typography()
     if "${" in entry.text():
         raise entry.error("${...} goes in to; in a pattern, (?P<name>...) sets a value")
+    if _WIDE_AS_ONE.search(entry.text()):
+        raise entry.error(
+            "a pattern matches bytes; put a letter that is not ASCII in a group, (?:...)"
+        )
     try:
         with warnings.catch_warnings(action="error", category=FutureWarning):
             parsed = _parser.parse(source := entry.text().encode())

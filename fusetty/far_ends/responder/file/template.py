@@ -71,7 +71,7 @@ def read_template(entry: Entry, scope: Scope) -> Template:
     text, literal = entry.text(), _from_hex if is_hex else str.encode
     parts: list[bytes | int | Field] = []
     with entry.blamed():
-        _refuse_slips(text, scope)
+        _refuse_slips(text, entry.source, scope)
         start = 0
         for match in _FIELD.finditer(text):
             parts += literal(text[start : match.start()]), _field(match, scope, is_hex)
@@ -98,10 +98,12 @@ def spell(data: bytes, as_hex: bool = False) -> str:
     return f'{{ hex = "{data.hex(" ")}" }}'
 
 
-def _refuse_slips(text: str, scope: Scope) -> None:
+def _refuse_slips(text: str, source: str, scope: Scope) -> None:
     """These would be sent as they stand, which is hardly ever meant. Hex can still say them."""
     if text.endswith(("\\r", "\\n")):
         raise Error(f'this ends in a backslash and a letter; write "{text[-2:]}" in double quotes')
+    if (escape := re.search(r"\\(?:[rn]|x[0-9a-fA-F]{2})", text)) and f"'{text}'" in source:
+        raise Error(f"in single quotes, {escape[0]} is no escape; use double quotes, or hex")
     for match in _BARE_FIELD.finditer(text):
         if match[1] in scope.values or (match[1] == CHECKSUM and scope.checksum):
             raise Error(f"{match[0]} lacks its dollar sign; write ${match[0]}")
