@@ -17,7 +17,7 @@ class Matcher:
         raise NotImplementedError
 
 
-Request = bytes | re.Pattern[bytes] | Matcher
+RequestKey = bytes | re.Pattern[bytes] | Matcher  # a key of `replies`
 
 
 def whole(request: bytes) -> re.Match[bytes]:
@@ -33,9 +33,9 @@ class RequestTable:
     def __init__(self) -> None:
         self._exact: dict[bytes, int] = {}
         self._others: list[tuple[int, Callable[[bytes], Any]]] = []
-        self.requests: list[Request] = []
+        self.requests: list[RequestKey] = []
 
-    def add(self, request: Request) -> None:
+    def add(self, request: RequestKey) -> None:
         """It comes after all that were added before."""
         if isinstance(request, bytes):
             self._exact.setdefault(request, len(self.requests))

@@ -17,7 +17,7 @@ from fusetty.far_ends.responder.frames import FrameLength, next_cut
 from fusetty.far_ends.responder.heard import Heard
 from fusetty.far_ends.responder.modbus import rtu
 from fusetty.far_ends.responder.modbus.unit import ModbusUnit
-from fusetty.far_ends.responder.requests import Matcher, Request, RequestTable, whole
+from fusetty.far_ends.responder.requests import Matcher, RequestKey, RequestTable, whole
 from fusetty.model.text import quote, show_bytes
 from fusetty.traces.file import Event
 
@@ -232,11 +232,11 @@ class Responder(FarEnd):
             self._unmatched.append(bytes(self._skipped_noise))
             self._skipped_noise.clear()
 
-    def _as_request(self, request: object) -> Request:
+    def _as_request(self, request: object) -> RequestKey:
         if isinstance(request, Matcher):
             return request
         check = as_pattern if isinstance(request, re.Pattern) else as_bytes
-        checked: Request = check(request, "a request in replies")
+        checked: RequestKey = check(request, "a request in replies")
         if not getattr(checked, "pattern", checked) and not self._terminator:
             raise Error("a request in replies is empty, so it would never match; remove it")
         if isinstance(request, bytes) and self._terminator and self._terminator in request:

@@ -39,10 +39,10 @@ class Device:
         replies: dict[bytes | Matcher, Any] = {}
         for rule in self._description.rules:
             is_exact = isinstance(rule.request, bytes) and not rule.when
-            request: Any = rule.request if is_exact else _Request(rule, self.values)
+            request: Any = rule.request if is_exact else _RuleMatcher(rule, self.values)
             replies[request] = [partial(self._answer, turn, rule.rare) for turn in rule.turns]
             if rule.error is not None:
-                refused = _Request(rule, self.values, is_in_range=False)
+                refused = _RuleMatcher(rule, self.values, is_in_range=False)
                 replies[refused] = partial(self._refuse, rule.error)
         return replies
 
@@ -136,7 +136,7 @@ class _Reply(Lazy):
         return describe_reply(data_in(items)) if data_in(items) or not items else None
 
 
-class _Request(Matcher):
+class _RuleMatcher(Matcher):
     """A rule has one of these for the requests that it accepts, and one for its `error`."""
 
     def __init__(self, rule: Rule, values: Values, is_in_range: bool = True) -> None:

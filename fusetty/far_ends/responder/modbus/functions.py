@@ -24,7 +24,7 @@ def exception_reply(function: int, code: int) -> bytes:
 
 def respond(unit: ModbusUnit, pdu: bytes) -> tuple[bytes, Writes]:
     """The reply, and the writes that the caller is to carry out if it gives that reply."""
-    function, request = pdu[0], _Request(unit, pdu[1:])
+    function, request = pdu[0], _Transaction(unit, pdu[1:])
     try:
         if function not in _FUNCTIONS:
             raise _Refused(ILLEGAL_FUNCTION)
@@ -35,7 +35,7 @@ def respond(unit: ModbusUnit, pdu: bytes) -> tuple[bytes, Writes]:
         return exception_reply(function, ILLEGAL_VALUE), []
 
 
-class _Request:
+class _Transaction:
     """As the specification's diagrams have it, quantities are checked before addresses."""
 
     def __init__(self, unit: ModbusUnit, data: bytes) -> None:
@@ -111,18 +111,18 @@ class _Request:
         self.writes.append((table, first, values))
 
 
-_FUNCTIONS: dict[int, Callable[[_Request], bytes]] = {
+_FUNCTIONS: dict[int, Callable[[_Transaction], bytes]] = {
     1: lambda request: request.read_bits(request.unit.coils),
     2: lambda request: request.read_bits(request.unit.discrete_inputs),
     3: lambda request: request.read_registers(request.unit.holding_registers),
     4: lambda request: request.read_registers(request.unit.input_registers),
-    5: _Request.write_coil,
-    6: _Request.write_register,
-    8: _Request.diagnose,
-    15: _Request.write_coils,
-    16: _Request.write_registers,
-    22: _Request.mask_register,
-    23: _Request.write_and_read_registers,
+    5: _Transaction.write_coil,
+    6: _Transaction.write_register,
+    8: _Transaction.diagnose,
+    15: _Transaction.write_coils,
+    16: _Transaction.write_registers,
+    22: _Transaction.mask_register,
+    23: _Transaction.write_and_read_registers,
 }
 
 
