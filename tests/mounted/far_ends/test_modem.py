@@ -163,3 +163,15 @@ def test_cts_holds_a_program_that_does_not_read(fd, serial_port):
 def test_a_bad_phonebook_is_refused(serial_port, entry, phrase):
     with pytest.raises(fusetty.Error, match=phrase):
         fusetty.Modem(serial_port, {"1": entry})
+
+
+def test_a_dropped_call_hangs_up_a_program_that_heeds_the_carrier(modem):
+    with serial.Serial(modem.port.path, timeout=20) as line:
+        line.write(b"ATDT5551234\r")
+        assert line.read_until(b"CONNECT 9600\r\n").endswith(b"9600\r\n") and line.cd
+        modes = termios.tcgetattr(line)
+        modes[2] &= ~termios.CLOCAL
+        termios.tcsetattr(line, termios.TCSANOW, modes)
+        modem.drop_call()
+        with pytest.raises(serial.SerialException):
+            line.read(100)
