@@ -1,10 +1,12 @@
 """The options of a caller's socket, also where pidfd_getfd is forbidden and we cannot ask it."""
 
 import errno
+import itertools
 import os
 import socket
 import stat
 
+from fusetty.host.log import ignoring
 from fusetty.host.syscalls import CALLS, Form
 from fusetty.model.settings import INT
 from fusetty.run.calls import files
@@ -24,6 +26,17 @@ def note_timeout(setsockopt: Caller) -> bytes:
     if len(_timeouts) > _MOST_TIMEOUTS:
         del _timeouts[next(iter(_timeouts))]
     return timeval
+
+
+def has_timeouts(pid: int) -> bool:
+    """Whether a process with one thread holds a socket on which we have seen one being set."""
+    with ignoring(OSError):
+        fds = map(int, os.listdir(f"/proc/{pid}/fd") if _timeouts else ())
+        keys = itertools.product(
+            (os.readlink(files.link_to(pid, fd)) for fd in fds), TIMEOUT_OPTIONS
+        )
+        return any(any(_timeouts.get(key, b"")) for key in keys)
+    return False
 
 
 def socket_limit(name: str, caller: Caller) -> Limit | None:

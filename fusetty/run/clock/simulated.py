@@ -70,7 +70,7 @@ class SimulatedClock(Hooks):
 
     def watches(self, tracer: Tracer, injector: Injector) -> list[Watch]:
         """For the listener, ahead of all others."""
-        self._signals.threads_of = tracer.process_of
+        self._signals.threads_of = self._timerfds.threads_of = tracer.process_of
         found = self._readings.watches(partial(self._vdso.offer_page, injector=injector))
         found += (*self._alarms.watches(), *self._signals.watches(), *self._timerfds.watches())
         found = [watch._replace(answer=partial(self._answer, watch.answer)) for watch in found]
@@ -102,6 +102,7 @@ class SimulatedClock(Hooks):
     def on_call(self, tracee: Tracee) -> Script | None:
         if not (call := tracee.call):
             return None
+        self._timerfds.on_call(tracee)
         try:
             return self._signals.on_call(tracee, call, self._waits.on_call(tracee, call))
         except PermissionError as error:

@@ -5,7 +5,7 @@ import logging
 import math
 import time
 
-from fusetty.host import processes, registers
+from fusetty.host import registers
 from fusetty.host.clock import MARK, SECOND
 from fusetty.host.log import ignored
 from fusetty.host.ptrace import ERESTARTNOINTR, EVENT_SECCOMP, INTERRUPTED, SystemCall
@@ -126,8 +126,6 @@ class Waits:
 class _Wait:
     """One wait, through all the restarts that signals with no handler cause."""
 
-    _has_bad_address = False  # for the time that is left of a sleep
-
     def __init__(
         self, timeline: Timeline, tracee: Tracee, call: SystemCall, limit: Limit, deadline: float
     ) -> None:
@@ -153,14 +151,11 @@ class _Wait:
                 assert tracee.call
                 if self._leave(tracee.call.result):
                     return
-                if self._has_bad_address and processes.signals(self._thread).disturbing:
-                    yield from tracee.end_call(call, -errno.EFAULT)
-                    return
                 if self._has_expired:
                     log.debug("thread %d: %s times out", self._thread, self._name)
                     yield from self._time_out()
                     return
-                if not (yield from wait_again(tracee, call, restart)):
+                if not (yield from wait_again(tracee, call, restart, self._on_signal)):
                     return
         finally:
             timer.cancel()
@@ -180,6 +175,9 @@ class _Wait:
     def _leave(self, result: int) -> bool:
         """At the call's exit. True if its result stands, and False if it was interrupted."""
         raise NotImplementedError
+
+    def _on_signal(self) -> int:
+        return 0
 
     def _time_out(self) -> Script:
         return time_out(self._tracee, self._call, self._limit.result)
@@ -203,19 +201,23 @@ class _TimedCall(_Wait):
         if self._name in _SLEEPS:
             registers.set_number(self._thread, number)
         registers.set_arguments(self._thread, {place: arguments[place] for place in self._changes})
-        if not (self._name in _SLEEPS and self._has_expired):
-            self._write_time_left()
+        if self._name not in _SLEEPS:
+            self._wrote_time_left = not self._write_time_left()
         return result not in INTERRUPTED
 
-    def _write_time_left(self) -> None:
+    def _on_signal(self) -> int:
+        """A sleep tells what is left of it only if a signal cuts it short."""
+        return self._write_time_left() if self._name in _SLEEPS else 0
+
+    def _write_time_left(self) -> int:
+        """The result is 0, or -EFAULT."""
         timeout = TIMED_CALLS[self._name]
-        if timeout.left_at is None or self._limit.clock is not None:
-            return
-        if address := self._call.arguments[timeout.left_at]:
-            left = max(0, int(self._deadline) - self._timeline.now())
-            unit = MICROSECOND if timeout.form is Form.TIMEVAL else 1
-            self._wrote_time_left = not give(Caller(self._thread, ()), address, packed(left, unit))
-            self._has_bad_address = self._name in _SLEEPS and not self._wrote_time_left
+        address = timeout.left_at is not None and self._call.arguments[timeout.left_at]
+        if not address or self._limit.clock is not None:
+            return 0
+        left = max(0, int(self._deadline) - self._timeline.now())
+        unit = MICROSECOND if timeout.form is Form.TIMEVAL else 1
+        return give(Caller(self._thread, ()), address, packed(left, unit))
 
     def _time_out(self) -> Script:
         """A select is made again with no time left, since only the kernel knows its sets' size."""

@@ -5,7 +5,7 @@ import errno
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from fusetty.host import processes, ptrace
@@ -82,19 +82,22 @@ def mend(tracee: Tracee, watches: Watches, loop: Loop) -> Script:
         yield from tracee.until_entry()
 
 
-def wait_again(tracee: Tracee, call: SystemCall, restart: Restart) -> Steps[bool]:
+def wait_again(
+    tracee: Tracee, call: SystemCall, restart: Restart, on_signal: Callable[[], int] = int
+) -> Steps[bool]:
     """Restart a wait that has been interrupted, unless a signal ends it as `restart` says.
 
     With True the thread is at the wait's entry again. With False the wait is over.
+    `on_signal` is called for each signal that is not ignored, and may fail the wait with -errno.
     """
     yield from tracee.end_call(call, RESTART_CODES[restart])
     while not (yield).at_call:
         if (cause := tracee.cause()) is Cause.NOTHING:
             tracee.pass_signal(0)
-        elif ends_wait(restart, cause):
+        elif (failure := on_signal()) or ends_wait(restart, cause):
             log.debug("thread %d: its wait is ended by %s", tracee.thread, cause.value)
-            if restart is Restart.NEVER:
-                yield from tracee.end_call(call, -errno.EINTR)
+            if failure or restart is Restart.NEVER:
+                yield from tracee.end_call(call, failure or -errno.EINTR)
             yield from tracee.until_entry()
             return False
     return True

@@ -14,7 +14,7 @@ from fusetty.host import ptrace, registers
 from fusetty.host.log import ignored, ignoring
 from fusetty.host.ptrace import INTERRUPTED, Stop
 from fusetty.host.syscalls import NUMBERS, libc
-from fusetty.run.calls.socket_options import TIMEOUT_OPTIONS, note_timeout
+from fusetty.run.calls.socket_options import TIMEOUT_OPTIONS, has_timeouts, note_timeout
 from fusetty.run.calls.timeouts import FRAGILE_WAITS, is_unmarked
 from fusetty.run.calls.watches import Argument, Outcome, Watch, WatchedCall, Watches
 from fusetty.run.loop import Loop
@@ -201,6 +201,8 @@ class Tracer:
     def _begin_anew(self, tracee: Tracee) -> None:
         log.debug("process %d has made an exec", tracee.thread)
         tracee.executed()
+        if not has_timeouts(tracee.thread):
+            tracee.unfollow(Follow.SOCKET_TIMEOUT)
         if (former := ptrace.event_message(tracee.thread)) != tracee.thread:
             self._forget(former)  # a thread that execs takes its leader's number
         for hooks in self.hooks:

@@ -22,7 +22,8 @@ class Follow(enum.Enum):
     """A reason to stop a thread at every call. Its children inherit it."""
 
     NO_LISTENER = "the tracer answers the watched calls"
-    SOCKET_TIMEOUT = "its process has given a socket a timeout"  # until an exec
+    SOCKET_TIMEOUT = "its process has a socket with a timeout"
+    TIMERFD = "its process may receive a timerfd that has expired in transit"
     SIGNALFD = "its process may read a simulated timer's signal from a signalfd"
     LAST_CLOSE = "it has a port open while one has a backlog"
 
@@ -80,7 +81,6 @@ class Tracee:
 
     def executed(self) -> None:
         """It is stopped at the start of a new program."""
-        self._reasons.discard(Follow.SOCKET_TIMEOUT)
         self._drop_script(Event.EXEC)
 
     def leave(self) -> None:

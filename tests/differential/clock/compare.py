@@ -47,4 +47,4 @@ class Cases:
 
 def applies(name, clock):
     """The cases of work.c may time out in true time, on a crowded machine."""
-    return clock == "simulated" or not name.startswith("work_")
+    return clock == "simulated" or not name.startswith(("work_", "simulated_"))

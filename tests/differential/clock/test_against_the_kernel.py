@@ -24,7 +24,7 @@ def cases(tmp_path_factory):
 
 @pytest.mark.parametrize(("clock", "group"), GROUPS)
 def test_a_program_prints_the_same_as_natively(cases, clock, group):
-    assert cases.differences(clock, NAMES[group]) == []
+    assert cases.differences(clock, [name for name in NAMES[group] if applies(name, clock)]) == []
 
 
 @pytest.mark.parametrize("clock", CLOCKS)

@@ -298,3 +298,19 @@ CASE(odd_arguments_at_random) {
         if (turn % 100 == 0) nap(MS);
     }
 }
+
+CASE(a_timerfd_expires_in_transit) {
+    int ends[2], fd = make(TIMERFD);
+    long ticks = 0;
+    struct { struct cmsghdr head; int fd; } rights = {{CMSG_LEN(sizeof fd), SOL_SOCKET, SCM_RIGHTS}, fd};
+    struct msghdr message = {.msg_control = &rights, .msg_controllen = sizeof rights};
+    socketpair(AF_UNIX, SOCK_DGRAM, 0, ends);
+    set(TIMERFD, fd, 0, &(struct itimerspec){{600}, spec(10 * SHORT)}, NULL);
+    sendmsg(ends[0], &message, 0);
+    close(fd);
+    nap(30 * SHORT);
+    recvmsg(ends[1], &message, 0);
+    printf("%s", outcome(read(rights.fd, &ticks, 8)));
+    printf(" %ld ", ticks);
+    show_timer(TIMERFD, rights.fd);
+}

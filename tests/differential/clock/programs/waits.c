@@ -406,3 +406,27 @@ CASE(sleeps_on_each_clock) {
     puts(CALL(clock_nanosleep, CLOCK_MONOTONIC, ~TIMER_ABSTIME, &(struct timespec){0, US}, NULL));
     puts(CALL(nanosleep, NULL, NULL));
 }
+
+/* Linux itself writes there when it wakes a traced thread, so only a simulated sleep can hide it. */
+CASE(simulated_sleep_and_an_ignored_signal) {
+    struct timespec left = {7, 7};
+    if (!fork()) nap(SHORT), exit(0);
+    printf("%s", CALL(nanosleep, &(struct timespec){0, 10 * SHORT}, &left));
+    printf(" %ld %ld\n", left.tv_sec, left.tv_nsec);
+    if (!fork()) nap(SHORT), exit(0);
+    puts(CALL(nanosleep, &(struct timespec){0, 10 * SHORT}, BAD_ADDRESS));
+}
+
+CASE(a_timeout_of_a_socket_outlasts_an_exec) {
+    int ends[2];
+    socketpair(AF_UNIX, SOCK_STREAM, 0, ends);
+    setsockopt(ends[0], SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){0, 100000}, sizeof(struct timeval));
+    dup2(ends[0], 0);
+    long began = now(CLOCK_MONOTONIC);
+    if (!fork()) execlp("sh", "sh", "-c", "read line 2>/dev/null", NULL);
+    pid_t sleeper = fork();
+    if (!sleeper) nap(LONG), exit(0);
+    puts(wait(NULL) == sleeper ? "the sleep ended first" : "the read ended first");
+    printf("%d\n", now(CLOCK_MONOTONIC) - began >= 90 * MS);
+    kill(sleeper, SIGKILL);
+}
