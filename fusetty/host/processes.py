@@ -65,13 +65,14 @@ def _read(path: str) -> str:
         return ""
 
 
-def _status(pid: int) -> dict[str, str]:
-    lines = _read(f"/proc/{pid}/status").split("\n")
-    return {name: value.strip() for name, _, value in (line.partition(":") for line in lines)}
+def status_of(pid: int | str, field: str, base: int = 10) -> int:
+    """The last number on that line of /proc/PID/status. It is 0 if the line or process is gone."""
+    line = _read(f"/proc/{pid}/status").partition(f"\n{field}:")[2].partition("\n")[0]
+    return int(line.split()[-1], base) if line else 0
 
 
-def _has_bit(status: dict[str, str], field: str, bit: int) -> bool:
-    return bool(int(status.get(field, "0"), 16) >> bit & 1)
+def _has_bit(pid: int, field: str, bit: int) -> bool:
+    return bool(status_of(pid, field, 16) >> bit & 1)
 
 
 def describe(pid: int) -> Process | None:
@@ -83,7 +84,7 @@ def describe(pid: int) -> Process | None:
 
 
 def process_of(pid: int) -> int:
-    return int(_status(pid).get("Tgid", pid))
+    return status_of(pid, "Tgid") or pid
 
 
 def session_of(pid: int) -> int | None:
@@ -137,18 +138,17 @@ def signals(thread: int) -> Signals:
 
 
 def ignores_or_blocks(pid: int, number: int) -> bool:
-    status = _status(pid)
-    return _has_bit(status, "SigIgn", number - 1) or _has_bit(status, "SigBlk", number - 1)
+    return _has_bit(pid, "SigIgn", number - 1) or _has_bit(pid, "SigBlk", number - 1)
 
 
 def is_pending(pid: int, number: int, for_thread: bool) -> bool:
     """Whether the signal is in this thread's own queue, or else in that of its process."""
-    return _has_bit(_status(pid), "SigPnd" if for_thread else "ShdPnd", number - 1)
+    return _has_bit(pid, "SigPnd" if for_thread else "ShdPnd", number - 1)
 
 
 def is_dying(pid: int) -> bool:
     """The kernel marks every thread with SIGKILL, whichever signal is killing it."""
-    return _has_bit(_status(pid), "SigPnd", signal.SIGKILL - 1)
+    return _has_bit(pid, "SigPnd", signal.SIGKILL - 1)
 
 
 def is_exiting(pid: int) -> bool:
@@ -165,7 +165,7 @@ def time_preempted(pid: int) -> float:
 def is_admin(pid: int) -> bool:
     """Has CAP_SYS_ADMIN, and not merely in a user namespace of its own making."""
     same_namespace = _read(f"/proc/{pid}/uid_map") == _read("/proc/self/uid_map")
-    return same_namespace and _has_bit(_status(pid), "CapEff", _CAP_SYS_ADMIN)
+    return same_namespace and _has_bit(pid, "CapEff", _CAP_SYS_ADMIN)
 
 
 def tiocsti_is_allowed() -> bool:
@@ -178,7 +178,7 @@ def leads_session(pid: int) -> bool:
 
 
 def tracer_of(pid: int) -> int:
-    return int(_status(pid).get("TracerPid", 0))
+    return status_of(pid, "TracerPid")
 
 
 def has_file_size_limit(pid: int) -> bool:

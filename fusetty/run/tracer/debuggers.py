@@ -5,7 +5,6 @@ import logging
 import os
 import struct
 from functools import partial
-from pathlib import Path
 
 from fusetty.host import launcher, messages, processes, ptrace
 from fusetty.host.log import ignoring
@@ -105,18 +104,16 @@ class Debuggers:
             return number
         for thread in self._tracer.tracees:
             with ignoring(OSError):
-                if _pid_namespace(thread) == theirs and _status(thread, "NSpid")[-1] == number:
+                if (_pid_namespace(thread), processes.status_of(thread, "NSpid")) == (
+                    theirs,
+                    number,
+                ):
                     return thread
         return 0
 
 
 def _pid_namespace(thread: int) -> str:
     return os.readlink(f"/proc/{thread}/ns/pid")
-
-
-def _status(thread: int, field: str) -> list[int]:
-    after = Path(f"/proc/{thread}/status").read_bytes().partition(f"\n{field}:".encode())[2]
-    return [int(word) for word in after.partition(b"\n")[0].split()]
 
 
 def _ask_another_launcher(target: int, _request: WatchedCall) -> None:

@@ -5,7 +5,6 @@ import logging
 from collections.abc import Callable, Mapping
 
 from fusetty.host import processes, ptrace, registers
-from fusetty.host.log import ignoring
 from fusetty.host.ptrace import ALL_SIGNALS, ERESTARTNOINTR, RESTARTS, Steps, SystemCall
 from fusetty.host.syscalls import NUMBERS
 from fusetty.run.calls.watches import Caller, Outcome
@@ -126,22 +125,14 @@ class Injector:
 
     def note_filters(self, command: int, to_come: int) -> None:
         """Before the command runs: the seccomp filters that it has, and so many more, are ours."""
-        self._our_filters = _count_filters(command) + to_come
+        self._our_filters = processes.status_of(command, "Seccomp_filters") + to_come
 
     def able(self, thread: int) -> Tracee | None:
         """Not one that is busy, nor one with a filter of its own, which might kill it for ours."""
         tracee = self._tracees.get(thread)
         if not tracee or tracee.state not in (State.FREE, State.HELD) or tracee.is_wanted:
             return None
-        if _count_filters(thread) > self._our_filters:
+        if processes.status_of(thread, "Seccomp_filters") > self._our_filters:
             log.debug("thread %d has a seccomp filter of its own, so we inject nothing", thread)
             return None
         return tracee
-
-
-def _count_filters(thread: int) -> int:
-    with ignoring(OSError):
-        status = processes.read_quietly(f"/proc/{thread}/status")
-        after = status.partition(b"\nSeccomp_filters:")[2]
-        return int(after.split()[0]) if after else 0
-    return 0
