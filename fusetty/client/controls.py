@@ -41,10 +41,11 @@ def write_or_explain(fd: int, data: bytes | bytearray) -> int:
 
 
 def has_control(directory: Path, name: str) -> bool:
-    """Whether ctl/NAME is there. From Python 3.14 on, exists() would hide a dead server."""
+    """Whether ctl/NAME is there. exists() can hide a dead server, and a launcher slows it down."""
     try:
         with explaining_death(directory):
-            return bool((directory / "ctl" / name).stat())
+            os.close(os.open(f"{directory}/ctl/{name}", os.O_PATH))
+            return True
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
             raise
@@ -53,7 +54,7 @@ def has_control(directory: Path, name: str) -> bool:
 
 def read_control(directory: Path, name: str) -> str:
     """The text of ctl/NAME, in as few requests as can be: open() alone would add three."""
-    fd, data = os.open(directory / "ctl" / name, os.O_RDONLY), b""
+    fd, data = os.open(f"{directory}/ctl/{name}", os.O_RDONLY), b""
     try:
         while len(piece := os.read(fd, _PIECE)) == _PIECE:
             data += piece
@@ -65,7 +66,7 @@ def read_control(directory: Path, name: str) -> str:
 def write_control(directory: Path, name: str, text: str) -> None:
     """Write to ctl/NAME. Raises Error if the server refuses, or has died."""
     with explaining_death(directory):
-        fd = os.open(directory / "ctl" / name, os.O_WRONLY)
+        fd = os.open(f"{directory}/ctl/{name}", os.O_WRONLY)
         try:
             write_or_explain(fd, text.encode())
         finally:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from fusetty.client import received
-from fusetty.client.controls import explaining_death, write_control
+from fusetty.client.controls import explaining_death, has_control, write_control
 from fusetty.client.observers import announce
 from fusetty.client.popen import popen
 from fusetty.client.port import Port
@@ -172,7 +172,7 @@ class Mount:
 
     def _new_name(self) -> str:
         names = (f"ttyS{number}" for number in self._numbers)
-        return next(name for name in names if not os.path.exists(self.path / "ctl" / name))
+        return next(name for name in names if not has_control(self.path, name))
 
     def _names(self, ports: int | Sequence[str]) -> list[str]:
         if isinstance(ports, str | bytes) or not isinstance(ports, int | Iterable):
