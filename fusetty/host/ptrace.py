@@ -31,37 +31,26 @@ ATTACH, DETACH, SYSCALL, SEIZE, INTERRUPT = 16, 17, 24, 0x4206, 0x4207
 _GETEVENTMSG, _GETSIGINFO, _SETSIGINFO, _LISTEN = 0x4201, 0x4202, 0x4203, 0x4208
 _GETSIGMASK, _SETSIGMASK, _GET_SYSCALL_INFO = 0x420A, 0x420B, 0x420E
 _SYSCALL_INFO, _AT_EXIT = struct.Struct("B3xIQ8xq6Q"), 2
+_SyscallInfo = ctypes.c_char * _SYSCALL_INFO.size
 _SIGINFO_SIZE = 128
 
 _ptrace = ctypes.CDLL(None, use_errno=True).ptrace
 _ptrace.argtypes, _ptrace.restype = [ctypes.c_long] * 4, ctypes.c_long
 
 
-class Stop(NamedTuple):
-    """Why a thread has stopped."""
+class Stop:
+    """Why a thread has stopped. `status` is as waitpid gives it."""
 
-    thread: int
-    status: int  # as waitpid gives it
+    __slots__ = ("at_call", "by_job_control", "event", "signal", "thread")
 
-    @property
-    def event(self) -> int:
-        """One of the EVENT_ numbers, or 0."""
-        return self.status >> 16
-
-    @property
-    def signal(self) -> int:
-        """The signal that the thread was about to get, or 0. Pass it on when resuming."""
-        return 0 if self.status >> 16 or self.at_call else self.status >> 8
-
-    @property
-    def at_call(self) -> bool:
-        """At a call's entry or exit."""
-        return self.status >> 8 == 0x85
-
-    @property
-    def by_job_control(self) -> bool:
-        """Resume such a stop with listen(), or the thread would run on."""
-        return self.status >> 16 == EVENT_STOP and self.status != INTERRUPT_STATUS
+    def __init__(self, thread: int, status: int) -> None:
+        self.thread = thread
+        self.event = event = status >> 16  # one of the EVENT_ numbers, or 0
+        self.at_call = status >> 8 == 0x85  # at a call's entry or exit
+        # The signal that the thread was about to get, or 0. Pass it on when resuming.
+        self.signal = 0 if event or self.at_call else status >> 8
+        # Resume such a stop with listen(), or the thread would run on.
+        self.by_job_control = event == EVENT_STOP and status != INTERRUPT_STATUS
 
 
 class SystemCall(NamedTuple):
@@ -113,7 +102,7 @@ def event_message(thread: int) -> int:
 
 def call_or_result(thread: int, audit: int) -> SystemCall | int:
     """The call at its entry, and the result at its exit. Another architecture's is number -1."""
-    raw = ctypes.create_string_buffer(_SYSCALL_INFO.size)
+    raw = _SyscallInfo()
     request(_GET_SYSCALL_INFO, thread, _SYSCALL_INFO.size, ctypes.addressof(raw))
     kind, architecture, address, value, *arguments = _SYSCALL_INFO.unpack(raw)
     if kind == _AT_EXIT:
@@ -158,7 +147,8 @@ def next_stop(thread: int) -> Stop:
 
 def request(kind: int, thread: int, address: int = 0, data: int = 0) -> int:
     """The call itself."""
-    ctypes.set_errno(0)
+    if kind in (PEEKTEXT, PEEKUSER):  # only these can succeed with -1
+        ctypes.set_errno(0)
     result: int = _ptrace(kind, thread, address, data)
     if result == -1 and ctypes.get_errno():
         raise refusal(ctypes.get_errno())

@@ -1,6 +1,7 @@
 """The parent of the command, and in the end of all that the command leaves behind."""
 
 import contextlib
+import gc
 import os
 import signal
 import socket
@@ -76,6 +77,7 @@ def supervise(job: Job, front: socket.socket, signal_mask: set[int]) -> None:
         let_go_of_files()
         if clock:
             clock.start(command)
+        gc.freeze()  # what exists by now lives for good, so collections need not walk it
         loop.run_until(lambda: codes)
         log_output.close()
         if job.terminal:

@@ -115,6 +115,8 @@ class Caller:
         return as_int(self.arguments[position])
 
     def read(self, address: int, size: int) -> bytes:
+        if size <= LARGEST:
+            return _own.memory.read(self.thread, address, size)
         starts = range(0, size, LARGEST)
         pieces = ((address + start, min(LARGEST, size - start)) for start in starts)
         return b"".join(_own.memory.read(self.thread, *piece) for piece in pieces)

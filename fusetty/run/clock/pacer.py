@@ -17,6 +17,8 @@ from fusetty.run.loop import Loop
 # Times are in nanoseconds. A thread that has woken is usually asleep again within this time. We
 # spin until then, because setting a timer for so short a wait costs more.
 _EAGER = 500_000
+# A yield that takes this long has let another thread run, so it is most likely too early to look.
+_SWITCHED, _MOST_SKIPS = 4000, 5
 # If a yield takes this long, the machine is busy. We then do not spin for _REST times as long.
 _CROWDED, _REST = 1_000_000, 10
 # When we do not spin, a timer wakes us. Its pause doubles from the first of these up to the second,
@@ -41,7 +43,7 @@ class Pacer:
         self._next_look, self._pause = _NEVER, _SOON
         self._next_count = 0  # of processor time
         self._worth_a_sample = 0  # this much processor time, used since the last one
-        self._eager_until = self._resting_until = 0
+        self._eager_until = self._resting_until = self._skips = 0
         # The loop's own timers keep only to the millisecond.
         self._timer = libc.timerfd_create(CLOCK_MONOTONIC, os.O_CLOEXEC | os.O_NONBLOCK)
         loop.add_reader(self._timer, self._look)
@@ -62,9 +64,13 @@ class Pacer:
         if began > self._eager_until or began < self._resting_until or self._timeline.holders:
             self._loop.on_idle = None
             self._look_within(_SOON)
-        elif self._all_asleep():
-            self._loop.on_idle = None
-            self._jump()
+        elif took > _SWITCHED and self._skips < _MOST_SKIPS:
+            self._skips += 1
+        else:
+            self._skips = 0
+            if self._all_asleep():
+                self._loop.on_idle = None
+                self._jump()
 
     def _look_within(self, pause: int) -> None:
         self._pause = pause

@@ -12,6 +12,8 @@ from fusetty.host.processes import read_quietly
 from fusetty.run.clock.computing import Sample
 from fusetty.run.clock.threads import PLACE_SIZE, Thread, run_time, sleeping_places
 
+PID_COUNTER = "/proc/sys/kernel/ns_last_pid"  # it changes with each new thread or process
+
 
 class Process:
     """Its methods raise OSError once it has gone."""
@@ -88,6 +90,8 @@ class ProcessTable:
         # Our own threads run fusermount3 for a user.
         self._untraced = {os.getpid()}
         self._lately_awake = deque[Thread](maxlen=2)  # most often a program's and its server's
+        self._pid_counter = os.open(PID_COUNTER, os.O_RDONLY)
+        self._newest = b""  # what that said when all were last asleep
         self._is_stale = True  # the lists below
         self._clocks: list[int] = []
         self._owners: list[Process] = []  # of the clocks
@@ -142,7 +146,9 @@ class ProcessTable:
             have_run = {process: time for process, time, before in readings if time != before}
             if still and have_run:
                 return False
-            if any(self._has_grown(each) for each in have_run if each.pid in self._untraced):
+            newest = os.pread(self._pid_counter, 16, 0)
+            untraced = (each for each in have_run if each.pid in self._untraced)
+            if newest != self._newest and any(map(self._has_grown, untraced)):
                 self._is_stale = True
                 return False
             if (thread := next(self._awake(), None)) and thread not in self._lately_awake:
@@ -152,7 +158,7 @@ class ProcessTable:
         except OSError as error:
             self._recover(error)
             return False
-        self._slept_at = times
+        self._slept_at, self._newest = times, newest
         for process, time in have_run.items():
             process.counted = time
         return True

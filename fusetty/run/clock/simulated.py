@@ -21,7 +21,7 @@ from fusetty.run.clock.alarms import Alarms
 from fusetty.run.clock.members import Members, Page
 from fusetty.run.clock.outside import Outside
 from fusetty.run.clock.pacer import Pacer, take_short_turns
-from fusetty.run.clock.process_table import ProcessTable
+from fusetty.run.clock.process_table import PID_COUNTER, ProcessTable
 from fusetty.run.clock.readings import Readings
 from fusetty.run.clock.timeline import Timeline
 from fusetty.run.clock.timer_signals import TimerSignals
@@ -40,9 +40,10 @@ log = logging.getLogger(__name__)
 def require() -> None:
     """Raise Error if the clock cannot be simulated on this kind of machine."""
     this_architecture()
-    for name in ("schedstat", "timers", f"task/{os.getpid()}/children"):
-        if not os.path.exists(f"/proc/self/{name}"):
-            raise Error(f"the simulated clock needs /proc/PID/{name}, which this kernel lacks")
+    names = "schedstat", "timers", f"task/{os.getpid()}/children"
+    for path in (*(f"/proc/self/{name}" for name in names), PID_COUNTER):
+        if not os.path.exists(path):
+            raise Error(f"the simulated clock needs {path}, which this kernel lacks")
 
 
 class SimulatedClock(Hooks):
