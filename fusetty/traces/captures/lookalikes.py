@@ -47,5 +47,8 @@ def _continues(text: str, above: LogLine) -> bool:
         is_untimed = LogClock().read(above.head) and not LogClock().read(text[:60])
         return is_untimed and not (above.reading.proves or text.startswith("```"))
     ours, theirs = (re.sub(r"\d", "0", each) for each in (text, above.head))
-    rest = text[len(os.path.commonprefix([ours, theirs])) :].strip(" ])}")  # noqa: RUF071
+    shared = os.path.commonprefix([ours, theirs])  # noqa: RUF071
+    if ours[len(shared) :].startswith("0"):  # a count that has gained a digit is no data
+        shared = re.sub(r"(?:\w+=)?0+$", "", shared)
+    rest = text[len(shared) :].strip(" ])}")
     return bool(rest) and spellings.read_numbers(rest, 0).end == len(rest)

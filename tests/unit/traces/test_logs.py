@@ -218,6 +218,13 @@ def test_socat(read):
     assert untimed(read(SOCAT, rx=">")) == [("rx", b"AT\r"), ("tx", b"0")]
 
 
+def test_a_count_of_socats_that_gains_a_digit_is_no_data(read):
+    head = "{} 2031/05/01 10:00:00.000350000  length={} from={} to={}\n {}\n".format
+    rows = [(">", 1, 0, 0, "41"), ("<", 8, 0, 7, "30 " * 8), ("<", 3, 8, 10, "ff 0d 0a")]
+    events = read("".join(head(*row) for row in rows), rx="<")
+    assert b"".join(data for _, way, data in events if way == "rx") == b"00000000\xff\r\n"
+
+
 def test_nmea_with_timestamps(read):
     log = "2031-05-01 10:00:00.5: $GPGGA,080000,,*5D\n2031-05-01 10:00:02.0: !AIVDM,1,1,,A,1,0\n"
     wanted = [(0, "rx", b"$GPGGA,080000,,*5D\r\n"), (1.5, "rx", b"!AIVDM,1,1,,A,1,0\r\n")]
