@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.host import crowding
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -29,6 +31,17 @@ def pytest_itemcollected(item):
 
     if is_in(_HEAVY) and not is_in(_LIGHT_AMONG_THEM):
         item.add_marker("heavy")
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_protocol(item):
+    """A time limit is there to end a hang, so it grows with the load."""
+    config, marker = item.config, item.get_closest_marker("timeout")
+    given = config.getoption("timeout")
+    seconds = float(config.getini("timeout")) if given is None else given
+    seconds = marker.args[0] if marker else seconds
+    item.add_marker(pytest.mark.timeout(seconds * crowding()), append=False)
+    return (yield)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,7 +1,13 @@
-"""What /proc says about a process."""
+"""What /proc says about a process, or about the machine."""
 
 import os
 from pathlib import Path
+
+
+def crowding():
+    """About how many times slower than alone a process runs just now."""
+    average, _, _, runnable, _ = Path("/proc/loadavg").read_text().split()
+    return max(1, max(float(average), int(runnable.partition("/")[0])) / os.cpu_count())
 
 
 def resident_kib(pid):

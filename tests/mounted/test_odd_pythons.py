@@ -24,7 +24,7 @@ with fusetty.mount() as dev:
             print(line.read(1).decode())
     run = [sys.executable, "-m", "fusetty", "run", f"--mount={dev.path}", "--tty=tty03", "--"]
     leader = subprocess.Popen([*run, "sh", "-c", "stty -a; echo ready; exec sleep 60"])
-    dev["tty03"].expect(b"ready", timeout=30)
+    dev["tty03"].expect(b"ready", timeout=300)
     leader.terminate()
     print(leader.wait())
     subprocess.run([sys.executable, "-m", "fusetty", "umount", dev.path], check=True)

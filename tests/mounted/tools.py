@@ -13,11 +13,11 @@ from fusetty.client.tty_control import TtyControl
 from fusetty.model import abi
 from fusetty.model.settings import INT
 from fusetty.model.stty.parse import parse
-from tests.host import is_waiting_on_fuse
+from tests.host import crowding, is_waiting_on_fuse
 
 FUSETTY = [sys.executable, "-m", "fusetty"]
 RAW = "raw -echo -iexten"
-PATIENCE = 15
+PATIENCE = 15 * crowding()
 
 
 def until(condition, seconds=PATIENCE):
@@ -82,6 +82,7 @@ def recv_through(port, marker):
 
 def run(*command, **options):
     options = {"capture_output": True, "text": True, "timeout": 40} | options
+    options["timeout"] *= crowding()
     return subprocess.run(
         command, **({} if "input" in options else {"stdin": subprocess.DEVNULL}) | options
     )

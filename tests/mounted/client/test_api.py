@@ -12,7 +12,7 @@ import fusetty
 from fusetty.client.servers import server_pid
 from fusetty.host import mounts
 from tests.host import state
-from tests.mounted.tools import RAW, read_exactly, until
+from tests.mounted.tools import PATIENCE, RAW, read_exactly, until
 
 
 def test_a_mount_cleans_up_after_an_exception():
@@ -153,7 +153,7 @@ def test_fails(serial_port):
 @pytest.mark.parametrize("options", [[], ["-n2"]])
 def test_the_plugin_needs_no_conftest_and_shows_the_trace_of_a_failure(pytester, options):
     pytester.makepyfile(USERS_TESTS)
-    result = pytester.runpytest_subprocess(*options, timeout=50)
+    result = pytester.runpytest_subprocess(*options, timeout=4 * PATIENCE)
     result.assert_outcomes(passed=6, failed=1)
     result.stdout.fnmatch_lines(
         ["*- fusetty trace of ttyS* -*", "* settings 115200 8N1 *", r'* tx *"\x1b[[]2J"']

@@ -4,7 +4,7 @@ import functools
 import os
 import re
 import struct
-import time
+import sys
 import warnings
 
 import pytest
@@ -12,7 +12,7 @@ import serial
 
 import fusetty
 from fusetty import Delayed, Responder, Steps
-from tests.mounted.tools import PATIENCE, RAW, read_exactly, read_through, until
+from tests.mounted.tools import FUSETTY, PATIENCE, RAW, output, read_exactly, read_through, until
 
 
 def frame(data):
@@ -115,20 +115,22 @@ class TestFrames:
 
 
 class TestEvery:
-    def test_a_slow_function_causes_no_drift(self, serial_port, tty):
-        fd, times = tty(serial_port, RAW), []
-
-        def sample():
-            times.append(time.monotonic())
-            time.sleep(0.01)
-            return b"x"
-
-        with Responder(serial_port) as device:
-            began = time.monotonic()
-            device.every(0.02, sample)
-            read_exactly(fd, 100)
-        lateness = [at - began - 0.02 * turn for turn, at in enumerate(times, 1)]
-        assert min(lateness) >= 0 and min(lateness[50:]) < 0.25  # with drift it would pass 0.5
+    def test_a_slow_function_causes_no_drift(self):
+        script = """import fusetty, serial, time
+times = []
+def sample():
+    times.append(time.monotonic())
+    time.sleep(0.01)
+    return b"x"
+with fusetty.mount() as dev, serial.Serial((port := dev.add_port()).path) as line:
+    with fusetty.Responder(port) as device:
+        began = time.monotonic()
+        device.every(0.02, sample)
+        line.read(100)
+print(*(round((at - began) / 0.02) for at in times[:100]))"""
+        simulated = [*FUSETTY, "run", "--no-mount", "--clock=simulated", "--"]
+        turns = output(*simulated, sys.executable, "-c", script).split()
+        assert list(map(int, turns)) == list(range(1, 101))
 
     def test_a_stop_is_prompt_even_if_the_line_is_too_slow(self, serial_port, tty):
         fd = tty(serial_port, RAW)

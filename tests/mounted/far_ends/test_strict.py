@@ -122,6 +122,6 @@ def test_pytest_sets_it_for_all(pytester, option):
             with fusetty.Responder(serial_port, {b"A": b"1"}, **options):
                 pass
     """)
-    result = pytester.runpytest_subprocess(option, timeout=50)
+    result = pytester.runpytest_subprocess(option, timeout=4 * PATIENCE)
     result.assert_outcomes(failed=1, passed=1)
     result.stdout.fnmatch_lines(["*is strict: the reply to b'A' was never asked for"])
