@@ -26,6 +26,9 @@ from fusetty.model.disturbances.stale import Stale
 from fusetty.model.disturbances.unplug import Unplug
 from fusetty.traces.event import Event
 
+QUIET = 0.05  # seconds of silence, beyond the slowest reply, that end a block
+_ROUNDS = 20  # of waiting for that silence; every retry may have an answer on its way
+_ROUNDS_OF_A_STREAM = 4  # from a device that may never fall silent
 _LONGEST_FRAME = 12  # bits
 _MOST_BYTES, _MOST_SECONDS = 40_000, 60  # a conversation may exceed one of them
 _LONGEST_BOOT, _LONGEST_RECONNECT, _FIRST_LOOK = 120, 10, 0.01  # seconds
@@ -125,8 +128,12 @@ class Wiretap:
         """After a block, give the program these bytes in one piece."""
         self.port._write("disturb", f"{Stale(None, data)}")
 
-    def settle(self, quiet: float, rounds: int) -> Iterator[float]:
-        """The times to sleep until nothing has moved for `quiet`. A stream ends after `rounds`."""
+    def settle(self, target: Target | None, quiet: float = QUIET) -> Iterator[float]:
+        """The times to sleep until the line is quiet. A clean run has no `target` yet."""
+        if target and not target.is_stream:
+            quiet, rounds = quiet + target.slowest_reply, _ROUNDS
+        else:
+            quiet, rounds = QUIET, _ROUNDS_OF_A_STREAM
         with _gone():
             if self._is_lingering:
                 yield from self._while_it_reconnects(quiet, rounds)

@@ -10,12 +10,11 @@ from fusetty.errors import Error
 from fusetty.explore.case import Case
 from fusetty.explore.target import Target
 from fusetty.explore.traffic import Span
-from fusetty.explore.wiretap import Wiretap
+from fusetty.explore.wiretap import QUIET, Wiretap
 from fusetty.host import clock
 from fusetty.host.waiter import Waiter
 
-_QUIET, _REAL_QUIET = 0.05, 0.3  # seconds of silence, beyond the slowest reply, that end a block
-_ROUNDS, _ROUNDS_OF_A_STREAM = 20, 4  # of waiting for that silence
+_REAL_QUIET = 0.3  # seconds; on the real clock, a far end may be slow to get a processor
 
 
 class Blocks:
@@ -68,12 +67,7 @@ class Blocks:
 
     def _settle(self) -> None:
         target = self._targets[self.begun - 1] if self.begun <= len(self._targets) else None
-        quiet = _QUIET if clock.jumps() else _REAL_QUIET
-        if target and not target.is_stream:
-            waits = self._tap.settle(quiet + target.slowest_reply, _ROUNDS)
-        else:
-            waits = self._tap.settle(_QUIET, _ROUNDS_OF_A_STREAM)
-        for seconds in waits:
+        for seconds in self._tap.settle(target, QUIET if clock.jumps() else _REAL_QUIET):
             time.sleep(seconds)
 
 

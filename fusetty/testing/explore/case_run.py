@@ -11,23 +11,20 @@ from fusetty.explore.case import Case
 from fusetty.explore.outcome import Outcome, Problem
 from fusetty.explore.patience import Patience
 from fusetty.explore.record import Record
-from fusetty.explore.wiretap import Wiretap
-from fusetty.model.disturbances.babble import Babble
-from fusetty.testing.explore import errors, growth, leftovers
+from fusetty.explore.wiretap import QUIET, Wiretap
+from fusetty.testing.explore import errors, leftovers, listeners
 from fusetty.testing.explore.block import Block
 from fusetty.testing.explore.deaths import Death
 from fusetty.testing.explore.intrusions import Cancel, Meanwhile
 from fusetty.testing.explore.judge import Judge
-from fusetty.testing.explore.run import QUIET, ROUNDS_OF_A_STREAM, Baseline, Run
+from fusetty.testing.explore.run import Baseline, Run
 from fusetty.testing.explore.watchdog import Watchdog
 
 __tracebackhide__ = True
 
 _CAREFUL_QUIET = 0.5  # seconds; on the real clock, a far end may be slow to get a processor
-_ROUNDS = 20  # of waiting for silence; every retry may have an answer on its way
 _THREAD_GRACE, _CAREFUL_THREAD_GRACE = 2, 12  # seconds; a reader may have a timeout to sit out
 _FIRST_LOOK, _RAREST_LOOK = 0.01, 1.0  # seconds between looks at a `meanwhile` that still runs
-_BUSY_LOOKS = (0.05, *[0.5] * 20)  # seconds
 _STUCK = (Problem.HANG, Problem.SPIN)
 _FROZEN = (
     "the test has frozen time, so the driver's own timeouts could not end; "
@@ -54,7 +51,7 @@ class CaseRun(Run):
         self._meanwhile: Meanwhile | None = None
         self._record: Record | None = None
         self._permitted: Outcome | None = None
-        self._sent_before, self._is_frozen, self._is_busy = 0, False, False
+        self._sent_before, self._is_frozen = 0, False
 
     def outcome(self) -> Outcome:
         """So far. It is final after finish()."""
@@ -77,8 +74,6 @@ class CaseRun(Run):
             return
         deaths = [d for d in self.deaths.so_far() if type(d.error) not in self._baseline.deaths]
         if self._watchdog and (hang := self._watchdog.outcome):
-            if self._is_busy:  # an event loop is caught at another place each time
-                hang.cause = "busy after an unplug"
             self._fail(hang, deaths)
         elif self._judge:
             self._fail(self._judge.after_phase(error, deaths), deaths)
@@ -198,9 +193,7 @@ class CaseRun(Run):
             yield from self._join(self._meanwhile, judge, tap, number)
         if block.swallows or not error:
             if is_disturbed and (block.task or self._watch(block).sees_a_thread()):
-                yield from self._babble_on(block, tap)
-                if tap.is_unplugged and self._baseline.blocks[number].target.scope.is_thorough:
-                    yield from self._while_busy()
+                yield from self._try_listeners(block, tap, number)
             yield from self._settle(tap, number)
             if is_disturbed and self._rest:
                 yield self._rest
@@ -209,30 +202,18 @@ class CaseRun(Run):
             self._keep_lists_in_step(number, has_ended=True)
         self.deaths.mark_tasks()
 
-    def _babble_on(self, block: Block, tap: Wiretap) -> Iterator[float]:
-        """A call that gives up in time may leave a thread or a task behind that keeps the junk."""
-        first, *more = self._case.disturbances if self._case else [None]
-        if not isinstance(first, Babble) or first.at or first.data[1:] or more or self._is_stuck():
-            return
-        self.stop_watching()
-        self._watchdog = None
-        self._watch(block, growth.LONGEST).stopper.task = block.task
-        record = tap.record()
-        with contextlib.suppress(Error, OSError):  # the test has removed the port
-            if found := (yield from growth.flood(tap, first.data)):
-                self.failure, self._record = found, record
-
-    def _while_busy(self) -> Iterator[float]:
-        """A reader that takes end of file for no data spins unseen. Let the watchdog catch it."""
-        self._is_busy = True
-        for seconds in _BUSY_LOOKS:
-            began = time.process_time()
-            yield seconds
-            if self._is_stuck():
-                return
-            if time.process_time() - began < seconds / 2:
-                break
-        self._is_busy = False
+    def _try_listeners(self, block: Block, tap: Wiretap, number: int) -> Iterator[float]:
+        """The call has ended, but a thread or a task of the driver may still be reading."""
+        if (filler := listeners.filler_of(self._case)) and not self._is_stuck():
+            self.stop_watching()
+            self._watchdog = None
+            self._watch(block, listeners.LONGEST_FLOOD).stopper.task = block.task
+            record = tap.record()
+            with contextlib.suppress(Error, OSError):  # the test has removed the port
+                if found := (yield from listeners.flood(tap, filler)):
+                    self.failure, self._record = found, record
+        if tap.is_unplugged and self._baseline.blocks[number].target.scope.is_thorough:
+            yield from listeners.while_busy(self._watch(block))
 
     def _join(self, other: Meanwhile, judge: Judge, tap: Wiretap, number: int) -> Iterator[float]:
         seconds, watchdog = _FIRST_LOOK, self._watch(None)
@@ -274,11 +255,9 @@ class CaseRun(Run):
         return self._taps.get(blocks[block].port) if block < len(blocks) else None
 
     def _settle(self, tap: Wiretap, block: int) -> Iterator[float]:
-        target = self._baseline.blocks[block].target
-        if target.is_stream:
-            return tap.settle(QUIET, ROUNDS_OF_A_STREAM)
         is_careful = self._is_check and not self._baseline.is_simulated
-        return tap.settle(target.slowest_reply + (_CAREFUL_QUIET if is_careful else QUIET), _ROUNDS)
+        target = self._baseline.blocks[block].target
+        return tap.settle(target, _CAREFUL_QUIET if is_careful else QUIET)
 
     def _fail(self, failure: Outcome | None, deaths: list[Death]) -> None:
         if not failure:

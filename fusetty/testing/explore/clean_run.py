@@ -11,14 +11,14 @@ from typing import NamedTuple, NoReturn
 from fusetty.client.streams import wait_for
 from fusetty.errors import Error
 from fusetty.explore.traffic import Span, Traffic
-from fusetty.explore.wiretap import Wiretap
+from fusetty.explore.wiretap import QUIET, Wiretap
 from fusetty.host import clock
 from fusetty.host.monotonic import monotonic
 from fusetty.testing.explore import background
 from fusetty.testing.explore.block import Block
 from fusetty.testing.explore.intrusions import check_meanwhile
 from fusetty.testing.explore.options import Options
-from fusetty.testing.explore.run import QUIET, ROUNDS_OF_A_STREAM, Baseline, CleanBlock, Run
+from fusetty.testing.explore.run import Baseline, CleanBlock, Run
 from fusetty.testing.explore.stopper import Stopper
 
 __tracebackhide__ = True
@@ -132,7 +132,7 @@ class CleanRun(Run):
             tap = self._taps[port]
             with contextlib.suppress(Error, OSError):  # it has been removed
                 if Traffic(tap.events, tap.span()) or tap.port.status()["queues"]["output"]:
-                    yield from tap.settle(QUIET, ROUNDS_OF_A_STREAM)
+                    yield from tap.settle(None)
                 spans[port] = tap.span()
                 if (said := Traffic(tap.events, spans[port])) and _has_program(tap):
                     spoken[port] = said

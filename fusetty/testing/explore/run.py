@@ -21,8 +21,6 @@ from fusetty.testing.explore.returns import Returns
 
 __tracebackhide__ = True
 
-QUIET = 0.05  # seconds of silence, beyond the slowest reply, that end a block
-ROUNDS_OF_A_STREAM = 4  # of waiting for that silence, from a device that never falls silent
 _OF_ONE_ADAPTER = ("adapter", "profile", "usb", "firmware")
 
 

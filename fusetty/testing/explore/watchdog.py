@@ -30,6 +30,7 @@ class Watchdog:
         self._first_seen: dict[FrameType, float] = {}
         self.stopper = Stopper()
         self.awaited: Callable[[], stacks.Stack] | None = None  # what the test is waiting for
+        self.cause = ""  # of what it finds from now on, where the place would not tell
         self.outcome: Outcome | None = None
         self._job = background.Job(self._watch)
 
@@ -80,10 +81,10 @@ class Watchdog:
     def _outcome(self, stuck: Stuck | None, place: str, stack: stacks.Stack) -> Outcome:
         if stuck is Stuck.SPIN:
             effect = "the driver went into a busy loop, and did not come out"
-            return Outcome(Problem.SPIN, place, effect, stacks.show(stack))
+            return Outcome(Problem.SPIN, place, effect, stacks.show(stack), cause=self.cause)
         effect = f"the driver was still waiting {duration(self._patience.waited)} later"
         advice = _TIMEOUT_ADVICE if self._patience.waited < 1800 else ""
-        return Outcome(Problem.HANG, place, effect, stacks.show(stack), advice)
+        return Outcome(Problem.HANG, place, effect, stacks.show(stack), advice, self.cause)
 
 
 def _is_a_far_end(thread: threading.Thread) -> bool:

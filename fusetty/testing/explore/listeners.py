@@ -1,27 +1,52 @@
-"""Whether a driver that listens in the background keeps all of a babble, however much comes."""
+"""Checks of a driver that listens in the background, whose faults no call of the test shows."""
 
 import gc
 import sys
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 
+from fusetty.explore.case import Case
 from fusetty.explore.outcome import Outcome, Problem
 from fusetty.explore.wiretap import Wiretap
+from fusetty.model.disturbances.babble import Babble
 from fusetty.testing.explore.stacks import of_thread
+from fusetty.testing.explore.watchdog import Watchdog
 
-LONGEST = 3.0  # seconds that the flood may last
+LONGEST_FLOOD = 3.0  # seconds
 _PIECE = 2048  # bytes; every adapter holds that many
 _ENOUGH = 160 * 1024  # bytes; well past the 64 KiB at which generous drivers stop
 _DEAREST = 1.5  # seconds of processor time; it must not look like a spin
 _FIRST_LOOK, _LAST_LOOK = 0.001, 0.2  # seconds between looks at whether a piece has been read
+_BUSY_LOOKS = (0.05, *[0.5] * 20)  # seconds
+
+
+def while_busy(watchdog: Watchdog) -> Iterator[float]:
+    """After an unplug, a reader that takes end of file for no data spins. Let it be caught."""
+    watchdog.cause = "busy after an unplug"  # an event loop is at another place each time
+    for seconds in _BUSY_LOOKS:
+        began = time.process_time()
+        yield seconds
+        if watchdog.outcome:
+            return
+        if time.process_time() - began < seconds / 2:
+            break
+    watchdog.cause = ""
+
+
+def filler_of(case: Case | None) -> bytes:
+    """The byte to flood with, for the one case of babble that goes on into a flood."""
+    first, *more = case.disturbances if case else [None]
+    if isinstance(first, Babble) and not (first.at or first.data[1:] or more):
+        return first.data
+    return b""
 
 
 def flood(tap: Wiretap, filler: bytes) -> Generator[float, None, Outcome | None]:
     """Send more of that byte for as long as the driver keeps it all. Yields the times to sleep."""
     sent, kept, waited, began = 0, 0, 0.0, time.process_time()
     piece, next_count = filler, _PIECE  # one byte shows whether anybody reads
-    while sent < _ENOUGH and waited < LONGEST - 1 and time.process_time() - began < _DEAREST:
+    while sent < _ENOUGH and waited < LONGEST_FLOOD - 1 and time.process_time() - began < _DEAREST:
         tap.give(piece)
         pause = _FIRST_LOOK
         while True:
