@@ -8,12 +8,14 @@ from fusetty.client.port import Port
 from fusetty.host.waiter import Waiter
 from fusetty.traces.event import Event
 
+Weight = Callable[[Event], int]
+
 
 class Cue:
     """It waits in a thread of its own, until the `weight` of the events adds up to `total`."""
 
     def __init__(
-        self, port: Port, weight: Callable[[Event], int], total: int, function: Callable[[], object]
+        self, port: Port, weight: Weight, total: int, function: Callable[[], object]
     ) -> None:
         self._trace = port.trace()
         self._weight, self._left, self._function = weight, total, function
@@ -55,3 +57,8 @@ def strikes(event: Event) -> int:
 def bytes_sent(event: Event) -> int:
     """A weight that counts what the program has sent."""
     return len(event["data"]) // 2 if event["event"] == "tx" else 0
+
+
+def bytes_received(event: Event) -> int:
+    """A weight that counts what has come to the program."""
+    return len(event["data"]) // 2 if event["event"] == "rx" else 0

@@ -27,16 +27,19 @@ class Record:
     strikes: Sequence[float] = ()  # when each fault on the wire began
     first_read: float | None = None  # after the first fault, if that was a slow message
     end: float = 0
+    slept: float = 0  # from that fault on, by the call that waited for the slow message
     surprises: Sequence[Surprise] = ()  # what else the far end could have done
     events: Sequence[Event] = ()  # of the whole run, if it was traced
     began: int = 0  # how many of them came before the block
+    flushed_at: float | None = None  # the last flush or open before any byte had come
 
     @classmethod
     def from_log(cls, text: str) -> "Record":
         """From the port's `.as-sent` file."""
         log = json.loads(text)
         turns = [Turn(way, bytes.fromhex(data), *times) for way, data, *times in log["turns"]]
-        return cls(False, turns, log["strikes"], log["first_read"], log["end"])
+        times = log["strikes"], log["first_read"], log["end"]
+        return cls(False, turns, *times, flushed_at=log["flushed_at"])
 
     def sent(self) -> bytes:
         """All that the program sent in the block."""

@@ -10,7 +10,7 @@ from fusetty.model.text import quote, unknown
 BUDGET, THOROUGH_BUDGET = 200, 1000  # cases
 PAIRS = "pairs"
 KIND_NAMES = (*KINDS, PAIRS)
-_CARRIED_OUT_BY_THE_USER = ("cancel", "meanwhile", "adapter")
+_CARRIED_OUT_BY_THE_USER = ("cancel", "signal", "preempt", "meanwhile", "adapter")
 
 Names = str | Iterable[str]
 
@@ -18,7 +18,7 @@ Names = str | Iterable[str]
 class Scope:
     """docs/explore.md says what most arguments are for.
 
-    `can` names those of cancel, meanwhile and adapter that whoever runs the program can carry out.
+    `can` names the kinds that happen off the wire, and that whoever runs the program can carry out.
     With `whole_run`, the block ends only when the program does.
     """
 

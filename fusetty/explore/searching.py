@@ -72,7 +72,10 @@ class Search:
 
     def find(self, id: str, what: str = "case") -> Case:
         """The case of any kind that has this ID. It may take a few runs to work out."""
-        return agenda.find(id, self._targets, self._run, what)
+        case = agenda.find(id, self._targets, self._run, what)
+        if control := verdicts.without_the_fragment(case):
+            self._control(control)  # note() may be called where no run can be made
+        return case
 
     def note(self, case: Case, outcome: Outcome) -> Outcome:
         """Judge one run that the caller has made, and put it in `result`."""
@@ -171,6 +174,11 @@ class Search:
         control = None if outcome.doubt else verdicts.control_for(case, outcome)
         if control and self._control(control).is_right:
             return replace(outcome, problem=None, excuse=_CLEARED)
+        control = (
+            verdicts.without_the_fragment(case) if outcome.problem is Problem.GAVE_UP else None
+        )
+        if control and not verdicts.waits_for_the_next(case, self._control(control)):
+            return replace(outcome, problem=None)
         return outcome
 
     def _control(self, case: Case) -> Outcome:

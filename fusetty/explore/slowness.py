@@ -79,6 +79,9 @@ class Slowness:
             # It has no patience of its own: it looks once, whether or not the reply has come.
             self._sleeps.add(message.at)
             return [self._late_by(message, 1.25 * silent.to_next_request)], False
+        if outcome.is_right and record.slept > slow.seconds + _time_on_the_wire(record, message):
+            self._sleeps.add(message.at)  # another thread may have read it, but the call slept on
+            return [self._late_by(message, 1.5 * record.slept)], False
         asked_again = len(record.sent()) > sum(
             len(each.data) for each in self._target.conversation.going("tx")
         )
@@ -114,10 +117,10 @@ class Slowness:
 
 def _slept(record: Record, slow: Slow, message: Message, silent: _Wait) -> bool:
     """Whether the whole message lay unread until the moment at which the program gives up."""
+    had_come = slow.seconds + _time_on_the_wire(record, message)
     if record.first_read is None:
         return False
     read = record.first_read - record.strikes[0]
-    had_come = slow.seconds + _time_on_the_wire(record, message)
     is_then = _ABOUT * silent.to_next_request <= read <= silent.to_next_request / _ABOUT
     return is_then and read > had_come + _SHORTEST
 

@@ -12,6 +12,8 @@ from fusetty.traces.event import Event
 
 TOO_LONG = "the conversation is too long to explore; keep it under 40,000 bytes"
 _LONGEST_STALE = 4096  # bytes; it has to fit in one write to `disturb`, and in the port
+_PROMPTS = ("open", "settings", "dtr", "rts", "break", "tx")  # what may make a device speak
+_SOONEST_GREETING, _QUICKEST = 0.03, 0.1  # in seconds, and as a share of its usual time
 
 
 class Span(NamedTuple):
@@ -97,6 +99,18 @@ def labelled(turns: Sequence[tuple[str, bytes]]) -> Iterator[Message]:
 def exchanges_in(events: Sequence[Event]) -> list[Exchange]:
     """The requests in a part of a trace that were answered."""
     return exchanges(_turns(_bursts(events, 0, len(events))))
+
+
+def is_flush_late(events: Iterable[Event], flushed_at: float | None) -> bool:
+    """Whether a device that was quicker to greet would have done so before this flush."""
+    prompted = None
+    for event in events:
+        if event["event"] in _PROMPTS:
+            prompted = event["time"]
+        elif event["event"] in ("rx", "disturbed") and prompted is not None and flushed_at:
+            soonest = max(_SOONEST_GREETING, _QUICKEST * (event["time"] - prompted))
+            return bool(flushed_at - prompted > soonest)
+    return False
 
 
 def sent_in(events: Iterable[Event]) -> bytes:

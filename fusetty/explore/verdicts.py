@@ -8,10 +8,12 @@ from fusetty.explore.case import Case
 from fusetty.explore.outcome import WRONG_RESULTS, Outcome, Problem
 from fusetty.explore.record import Record
 from fusetty.explore.target import Target
-from fusetty.explore.traffic import exchanges, exchanges_in, sent_in
+from fusetty.explore.traffic import exchanges, exchanges_in, is_flush_late, sent_in
 from fusetty.model.disturbances.conversation import Exchange
 from fusetty.model.disturbances.disturbance import Holding
 from fusetty.model.disturbances.duplicate import Duplicate
+from fusetty.model.disturbances.lost import Lost
+from fusetty.model.disturbances.midstream import Midstream
 
 NOT_REACHED = "that was before the disturbance"
 UNREPEATED = "it passed, or failed in another way, when it was run again"
@@ -29,7 +31,9 @@ def judged(case: Case, outcome: Outcome, target: Target) -> Outcome:
     """An error after a harmless case is a failure. A failure that we may have caused is doubted."""
     has_struck = outcome.record.has_struck or case.adapter  # which is there before the block
     if outcome.excuse and not outcome.problem and case.is_harmless and has_struck:
-        effect = f"it gave up ({outcome.excuse}), although the whole of every message came intact"
+        is_whole = case.kind != "midstream"
+        well = "the whole of every message came intact" if is_whole else "the line was well"
+        effect = f"it gave up ({outcome.excuse}), although {well}"
         outcome = replace(outcome, problem=Problem.GAVE_UP, effect=effect)
     if outcome.problem and not outcome.doubt:
         outcome.doubt = _doubt(case, outcome, target)
@@ -50,10 +54,31 @@ def control_for(case: Case, outcome: Outcome) -> Case | None:
     return replace(case.with_disturbance(copies, -1), is_probe=True)
 
 
+def without_the_fragment(case: Case) -> Case | None:
+    """For a start in the middle of a message, the case in which all of that message is missed."""
+    if case.kind != "midstream" or not case.is_harmless or _misses_it_all(case):
+        return None
+    return replace(case.with_disturbance(Lost(0, case.faults[0].message.end)), is_probe=True)
+
+
+def _misses_it_all(case: Case) -> bool:
+    disturbance, message = case.faults[0]
+    return isinstance(disturbance, Midstream) and disturbance.size == len(message.data)
+
+
+def waits_for_the_next(case: Case, control: Outcome) -> bool:
+    """Whether the device then says more unasked, and in time. If not, an error is in order."""
+    unasked = itertools.takewhile(lambda turn: turn.direction == "rx", control.record.turns)
+    return control.is_right and sum(len(turn.data) for turn in unasked) > case.faults[0].message.end
+
+
 def _doubt(case: Case, outcome: Outcome, target: Target) -> str:
     record = outcome.record
     if not (record.has_struck or case.adapter):
         return NOT_REACHED
+    events = record.events[record.began :]
+    if events and _misses_it_all(case) and not is_flush_late(events, record.flushed_at):
+        return UNREPEATED  # it was a busy machine that made the clean run's flush late
     if outcome.problem not in _OF_VALUES or case.adapter:
         return ""
     if target.script is not None and _has_left_the_script(case, record, target.script):

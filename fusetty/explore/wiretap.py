@@ -15,7 +15,7 @@ from fusetty.explore.case import Case
 from fusetty.explore.record import Record
 from fusetty.explore.scope import Scope
 from fusetty.explore.target import Target
-from fusetty.explore.traffic import TOO_LONG, Span, Traffic, sent_in
+from fusetty.explore.traffic import TOO_LONG, Span, Traffic, is_flush_late, sent_in
 from fusetty.far_ends import surprises
 from fusetty.far_ends.far_end import FarEnd
 from fusetty.model.adapters import ADAPTERS, IDEAL
@@ -44,6 +44,7 @@ class _Block:
     ended: int | None = None
     surprises: Sequence[Surprise] = ()
     is_stream: bool = False
+    flushed_at: float | None = None  # before anything came, if the port was opened in it
 
 
 class _FarEnds(list[FarEnd]):
@@ -83,11 +84,12 @@ class Wiretap:
         return len(self.events)
 
     def begin(self, case: Case | None, intrude: Callable[[str], object] | None = None) -> None:
-        """A block begins. Another thread calls `intrude` with "cancel" or "meanwhile" when due."""
+        """A block begins. Another thread calls `intrude` with the kind of an Intrusion when due."""
         if not case:
             if self._trace:
                 status = self.port.status()
-                self._blocks.append(_Block(self._write("disturb", "none"), status, status))
+                mark = ("disturb", "none") if status["open"] else (".as-sent", "watch")
+                self._blocks.append(_Block(self._write(*mark), status, status))
                 self._watch_far_ends([])
             return
         on_the_wire = [each for each in case.disturbances if each.line()]
@@ -95,11 +97,15 @@ class Wiretap:
             point = (
                 (cue.strikes, len(on_the_wire)) if last.line() else (cue.bytes_sent, last.at + 1)
             )
-            self._cue = cue.Cue(self.port, *point, partial(intrude, last.name))
+            self.call_at(*point, partial(intrude, last.name))
         self._watch_far_ends(_surprises_of(case) or ([] if case.may_be_first else None))
         self._case, self._struck = case, set()
         line = "; ".join(each.line() for each in on_the_wire)
         self._began = self._write("disturb", line) if line else self._write(".as-sent", "watch")
+
+    def call_at(self, weight: cue.Weight, total: int, function: Callable[[], object]) -> None:
+        """Before begin(), ask for a call from another thread at a point of that block."""
+        self._cue = cue.Cue(self.port, weight, total, function)
 
     def end(self) -> None:
         """The block ends, and what was held back arrives."""
@@ -122,6 +128,8 @@ class Wiretap:
             with _gone():
                 block.ended = self._write("disturb", "none")
                 block.at_last = self.port.status()
+                if not block.at_first["open"]:
+                    block.flushed_at = Record.from_log(self.port._read(".as-sent")).flushed_at
         self._watch_far_ends(None)
 
     def give(self, data: bytes) -> None:
@@ -190,6 +198,7 @@ class Wiretap:
             adapter=adapter.name,
             has_flow_control=has_flow_control,
             is_open=bool(block.at_first["open"]),
+            flushes_late=is_flush_late(self.events[span.began : span.ended], block.flushed_at),
             frames_end_by_silence=devices.frames_end_by_silence(far_ends, conversation.messages),
             terminator=devices.terminator(far_ends),
             is_whole_request=devices.whole_request_test(far_ends),
@@ -227,10 +236,11 @@ class Wiretap:
 
     def _has_struck(self, case: Case) -> bool:
         self._note_surprises()
+        is_intrusion = isinstance(case.disturbances[-1], Intrusion)
         return (
             len(self._record.strikes) == sum(bool(each.line()) for each in case.disturbances)
             and self._struck >= {*_surprises_of(case)}
-            and (not self._cue or self._cue.has_come())
+            and (not (self._cue and is_intrusion) or self._cue.has_come())
         )
 
     def _plug_in_again(self, case: Case) -> None:

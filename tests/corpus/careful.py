@@ -5,8 +5,11 @@ A protocol cuts frames from a buffer and says what each means. A style does the 
 
 import asyncio
 import binascii
+import ctypes
+import errno
 import queue
 import re
+import select
 import struct
 import termios
 import threading
@@ -108,6 +111,9 @@ class Stream(Text):
         return int(fields[channel]) if fields and fields[channel] else None
 
 
+Leisurely, Greeting = Text, Stream  # only their devices differ
+
+
 def open_port(path):
     return serial.Serial(path, 115200, timeout=0, write_timeout=TIMEOUT)
 
@@ -184,6 +190,20 @@ class Counting(Polling):
 
     def turns(self):
         return range(int(TIMEOUT / 0.002))
+
+
+class Raw(Polling):
+    """It waits in the C library, which leaves EINTR to its caller."""
+
+    poll = ctypes.CDLL(None, use_errno=True).poll
+
+    def turns(self):
+        wanted = ctypes.create_string_buffer(struct.pack("ihh", self.line.fd, select.POLLIN, 0))
+        last_moment = time.monotonic() + TIMEOUT
+        while (milliseconds := int(1000 * (last_moment - time.monotonic()))) > 0:
+            if self.poll(wanted, 1, milliseconds) < 0 and ctypes.get_errno() != errno.EINTR:
+                raise OSError("poll failed")
+            yield
 
 
 class Threaded(Blocking):

@@ -2,7 +2,7 @@
 
 import re
 
-from fusetty import OneOf, Responder, Steps
+from fusetty import Delayed, OneOf, Responder, Steps
 from tests.corpus.careful import Binary, line_of, packet_of
 
 
@@ -66,4 +66,15 @@ class StreamDevice(Responder):
         return OneOf(line_of(b"<S,%d,%d" % (self.values[1], self.values[2])), line_of(b"<S,,"))
 
 
+class LeisurelyDevice(TextDevice):
+    def answer(self, request):
+        return Delayed(0.05, super().answer(request))
+
+
+class GreetingDevice(StreamDevice):
+    def on_ready(self):
+        self.call_later(0.3, lambda: self.send(line_of(b"<S,%d," % self.values[1])))
+
+
 DEVICES = {"Text": TextDevice, "Binary": BinaryDevice, "Stream": StreamDevice}
+ALL_DEVICES = DEVICES | {"Leisurely": LeisurelyDevice, "Greeting": GreetingDevice}

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from tests.corpus import careful
-from tests.corpus.devices import DEVICES, StreamDevice
+from tests.corpus.devices import ALL_DEVICES, DEVICES, StreamDevice
 from tests.corpus.twins import TWINS
 
 STYLES = ("Blocking", "Threaded", "Asynchronous")
@@ -42,15 +42,18 @@ async def use_asynchronous(driver, values, explore, meanwhile):
 
 @pytest.fixture
 def use(serial_port, explore):
-    def run(module, protocol, style, tries, meanwhile, **options):
+    def run(module, protocol, style, tries, meanwhile, starts=False, **options):
         def driver():
             return getattr(module, style)(serial_port.path, getattr(module, protocol)(), tries)
 
         def block(**more):
             return explore(may_raise=module.DeviceError, thorough=True, **options, **more)
 
-        with DEVICES[protocol](serial_port, values := {1: 1111, 2: 2222}):
-            if style == "Asynchronous":
+        with ALL_DEVICES[protocol](serial_port, values := {1: 1111, 2: 2222}):
+            if starts:
+                with block(), contextlib.closing(driver()) as started:
+                    assert started.read(1) == 1111
+            elif style == "Asynchronous":
                 asyncio.run(use_asynchronous(driver, values, block, meanwhile))
             else:
                 use_blocking(driver, values, block, meanwhile)
@@ -70,7 +73,7 @@ def test_careful_poller(use, style):
 
 def use_as(use, twin, module):
     options = {"only": twin.kind, "replug": twin.replug, "timeout": 5}
-    use(module, twin.protocol, twin.style, twin.tries, twin.meanwhile, **options)
+    use(module, twin.protocol, twin.style, twin.tries, twin.meanwhile, twin.starts, **options)
 
 
 @pytest.mark.parametrize("twin", TWINS, ids=lambda twin: twin.id)

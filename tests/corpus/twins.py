@@ -21,6 +21,7 @@ class Twin:
     tries: int = 2  # with 1, no retry covers the bug up
     replug: bool = False
     meanwhile: str = ""  # the driver's method that another thread or task calls
+    starts: bool = False  # the port is opened in the block, and no call follows
 
     @property
     def id(self):
@@ -49,6 +50,9 @@ _TAKES_WHAT_IS_THERE = (
     "self.buffer[:] = self.line.read(1) + (time.sleep(0.005) or self.line.read_all())",
 )
 _WAITS_FOR_GOOD = "self.heard.get(timeout=remaining)", "self.heard.get()"
+_SLEEPS = "self.heard.get(timeout=remaining)", "time.sleep(0.1) or self.heard.get_nowait()"
+_FLUSHES_AFTERWARDS = _WRITES, f"{_WRITES}; self.line.reset_input_buffer()"
+_LISTENS_AFTERWARDS = _WRITES, f"{_WRITES}; self.heard = queue.Queue()"
 
 TWINS = [
     Twin("noise", "Text", "Threaded", _FINDS_THE_START, 'line.decode().strip("\\0").encode()'),
@@ -97,6 +101,35 @@ TWINS = [
     Twin("babble", "Text", "Threaded", "buffer[:] = rest[-LONGEST:]", "buffer[:] = rest"),
     Twin("babble", "Binary", "Asynchronous", "del buffer[:-LONGEST]", "pass"),
     Twin("midstream", "Stream", "Threaded", _FINDS_THE_START, 'line[line.index(b"<") :]'),
+    Twin(
+        "midstream",
+        "Stream",
+        "Blocking",
+        "yield body\n",
+        "yield body\n            else:\n                raise DeviceError(line)\n",
+        starts=True,
+    ),
+    Twin(
+        "midstream",
+        "Greeting",
+        "Threaded",
+        "self.line.timeout = None",
+        "self.line.timeout = time.sleep(0.1) or self.line.reset_input_buffer()",
+        starts=True,
+    ),
+    Twin("slow", "Text", "Threaded", *_SLEEPS, tries=1),
+    Twin(
+        "slow",
+        "Binary",
+        "Asynchronous",
+        "while not isinstance(news := await self.waiting.get(), OSError):",
+        "await asyncio.sleep(0.1)\n            if self.waiting.empty(): raise Again\n"
+        "            while not isinstance(news := await self.waiting.get(), OSError):",
+        tries=1,
+    ),
+    Twin("signal", "Text", "Raw", " and ctypes.get_errno() != errno.EINTR", "", tries=1),
+    Twin("preempt", "Leisurely", "Blocking", *_FLUSHES_AFTERWARDS, tries=1),
+    Twin("preempt", "Leisurely", "Threaded", *_LISTENS_AFTERWARDS, tries=1),
     Twin("garbled", "Text", "Asynchronous", "raise Again(frame)", "return 0"),
     Twin("garbled", "Binary", "Threaded", "raise Again(kind)", "return kind"),
     Twin("adapter", "Binary", "Blocking", "TIMEOUT = 0.5", "TIMEOUT = 0.01", tries=1),

@@ -47,7 +47,7 @@ def untried(result: Result, wording: Wording) -> dict[str, str]:
         is_thorough = name == PAIRS or bool(kind and kind.tried is Tried.THOROUGHLY)
         if name in tried:
             continue
-        if any(name in scope.kinds for scope in scopes):
+        if any(name in s.kinds or (name in s.impossible and not needs) for s in scopes):
             found[name] = needs
         elif is_thorough and not all(s.has_only or name in s.skipped for s in scopes):
             found[name] = wording["thorough"]

@@ -21,8 +21,10 @@ from fusetty.model.disturbances.meanwhile import Meanwhile
 from fusetty.model.disturbances.midstream import Midstream
 from fusetty.model.disturbances.noise import Noise
 from fusetty.model.disturbances.pause import Pause
+from fusetty.model.disturbances.preempt import Preempt
 from fusetty.model.disturbances.rare import Rare
 from fusetty.model.disturbances.reboot import Reboot
+from fusetty.model.disturbances.signal import Signal
 from fusetty.model.disturbances.slow import Slow
 from fusetty.model.disturbances.split import Split
 from fusetty.model.disturbances.stale import Stale
@@ -41,7 +43,7 @@ _OF_THE_WIRE: tuple[type[Disturbance], ...] = (
 )
 _OTHERS: tuple[type[Disturbance], ...] = (
     *(Unsolicited, Rare, Reboot),
-    *(Meanwhile, Cancel, OtherAdapter),
+    *(Meanwhile, Cancel, Signal, Preempt, OtherAdapter),
 )
 KINDS = {kind.name: kind for kind in (*_OF_THE_WIRE, *_OTHERS)}
 WIRE_KINDS = {kind.name: kind for kind in _OF_THE_WIRE}  # those that `disturb` takes

@@ -80,6 +80,7 @@ class Conversation:
     adapter: str = "ideal"
     has_flow_control: bool = False
     is_open: bool = True  # whether a program had the port open when the part began
+    flushes_late: bool = False  # it discarded its input while the device's first word was due
     frames_end_by_silence: bool = False  # so that a pause in a message breaks the protocol
     terminator: bytes = b""  # of a request, if the far end has named one
     surprises: tuple[Surprise, ...] = ()  # what the far end could have done

@@ -12,6 +12,8 @@ from fusetty.model.disturbances.disturbance import Disturbance, Family, Line, Tr
 class Midstream(Disturbance):
     """The program misses the first `size` bytes, if the device speaks first.
 
+    It misses them all if they come sooner than usual, and so before a flush that it makes late.
+
     Otherwise the `data` that ends an old message is arriving as the port is opened. It comes at the
     speed of the line, and so a flush at the open is too early for it.
     """
@@ -45,12 +47,18 @@ class Midstream(Disturbance):
             return
         first = heard[0].data
         if conversation.messages[0].direction == "rx":
-            yield from (cls(0, size) for size in range(1, len(first)))
+            yield from (cls(0, size) for size in range(1, len(first) + conversation.flushes_late))
         elif not (conversation.is_open and conversation.earlier):
             sizes = {len(first) - 1, len(first) // 2, 1}.intersection(range(1, len(first)))
             yield from (cls(data=first[-size:]) for size in sorted(sizes, reverse=True))
 
+    def is_harmless(self, conversation: Conversation) -> bool:
+        """No program can choose the moment of its open. explore/verdicts.py has an exception."""
+        return bool(self.size) and not conversation.is_open
+
     def caveat(self, conversation: Conversation) -> str:
+        if self.size == len(conversation.going("rx")[0].data):
+            return "Discard old input before the device can have begun. If it never can, {skip}."
         return (
             "This happens if the program is started again while the device is still answering its "
             "last run. If that cannot be, {skip}."
@@ -60,6 +68,8 @@ class Midstream(Disturbance):
         if self.data:
             count = f"{len(self.data)} bytes" if self.data[1:] else "byte"
             return f"the last {count} of an old reply came as the program began"
+        if self.size == len(message.data):
+            return f"{message.label} was lost, as it is if it comes before the program's late flush"
         return f"the program began to listen to {message.label} at {message.part(self.covers())}"
 
     @property

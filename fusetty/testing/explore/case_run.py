@@ -7,16 +7,21 @@ from collections.abc import Iterator
 from typing import Any
 
 from fusetty.errors import Error
+from fusetty.explore import cue
 from fusetty.explore.case import Case
 from fusetty.explore.outcome import Outcome, Problem
 from fusetty.explore.patience import Patience
 from fusetty.explore.record import Record
 from fusetty.explore.wiretap import QUIET, Wiretap
+from fusetty.host import main_thread
+from fusetty.model.disturbances.preempt import Preempt
+from fusetty.model.disturbances.slow import Slow
 from fusetty.testing.explore import errors, leftovers, listeners
 from fusetty.testing.explore.block import Block
 from fusetty.testing.explore.deaths import Death
-from fusetty.testing.explore.intrusions import Cancel, Meanwhile
+from fusetty.testing.explore.intrusions import Cancel, Meanwhile, Preemption, send_a_signal
 from fusetty.testing.explore.judge import Judge
+from fusetty.testing.explore.naps import Nap
 from fusetty.testing.explore.run import Baseline, Run
 from fusetty.testing.explore.watchdog import Watchdog
 
@@ -49,6 +54,8 @@ class CaseRun(Run):
         self._judge: Judge | None = None
         self._cancel: Cancel | None = None
         self._meanwhile: Meanwhile | None = None
+        self._preemption: Preemption | None = None
+        self._nap: Nap | None = None
         self._record: Record | None = None
         self._permitted: Outcome | None = None
         self._sent_before, self._is_frozen = 0, False
@@ -100,6 +107,7 @@ class CaseRun(Run):
     def finish(self) -> None:
         """See Run."""
         self.stop_watching()
+        self._end_helpers()  # the block may never have ended
         baseline, left, judge = self._baseline, self.leftovers, self._judge
         is_judged = bool(judge and not (self.failure or judge.skipped_cleanup))
         closes_its_port = judge and not judge.skipped_cleanup_inside
@@ -127,6 +135,7 @@ class CaseRun(Run):
         if self._block:
             del self._block.frame, self._block.task
         self._block = self._judge = self._cancel = self._meanwhile = self._watchdog = None
+        self._nap = None
         self.deaths.forget()
         self.returns.forget()
 
@@ -164,14 +173,28 @@ class CaseRun(Run):
         if "meanwhile" in case.kinds and block.options.meanwhile:
             self._meanwhile = Meanwhile(block)
             self._sent_before = tap.port.status()["counters"]["tx"]
+        if isinstance(first := case.disturbances[0], Preempt):
+            self._preemption = Preemption(tap.port, first.sent)
+            tap.call_at(cue.bytes_received, first.received, self._preemption.release)
+        elif isinstance(first, Slow) and not first.pieces:
+            self._nap = Nap(block, first.seconds)
+            tap.call_at(cue.strikes, 1, self._nap.strike)
+        elif case.kind == "signal":
+            main_thread.prepare()
         tap.begin(case, self._intrude)
         if case.is_at_once:  # a driver that listens gets time to notice
             yield from self._settle(tap, number)
         if "cancel" in case.kinds:
             self._cancel = Cancel(block)
 
+    def _end_helpers(self) -> None:
+        if helper := self._preemption or self._nap:
+            helper.end()
+
     def _intrude(self, kind: str) -> None:
-        if intrusion := self._cancel if kind == "cancel" else self._meanwhile:
+        if kind == "signal":
+            send_a_signal()
+        elif intrusion := self._cancel if kind == "cancel" else self._meanwhile:
             intrusion.strike()
 
     def _leave(self, block: Block, number: int, error: BaseException | None) -> Iterator[float]:
@@ -182,6 +205,7 @@ class CaseRun(Run):
         if self._is_stuck():
             self._take_record()
         tap.end()
+        self._end_helpers()
         if judge and is_disturbed:
             judge.port_is_gone = tap.is_unplugged
         if judge and error and is_cancelled and not self._is_stuck():
@@ -248,7 +272,9 @@ class CaseRun(Run):
 
     def _take_record(self) -> None:
         if not self._record and (tap := self._tap(self._case.block if self._case else 0)):
-            self._record = tap.record()
+            record = self._record = tap.record()
+            record.has_struck &= not self._preemption or self._preemption.has_struck
+            record.slept = self._nap.seconds if self._nap else 0
 
     def _tap(self, block: int) -> Wiretap | None:
         blocks = self._baseline.blocks

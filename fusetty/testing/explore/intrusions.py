@@ -1,10 +1,14 @@
-"""The kinds that happen in the program and not on its wire: `cancel` and `meanwhile`."""
+"""The kinds that happen in the program and not on its wire."""
 
 import inspect
+import os
 import threading
 from collections.abc import Callable
 from types import FrameType
 
+import pytest
+
+from fusetty.client.port import Port
 from fusetty.errors import Error
 from fusetty.host import main_thread
 from fusetty.host.monotonic import pause
@@ -15,6 +19,7 @@ from fusetty.testing.explore.tasks import CANCELLED
 __tracebackhide__ = True
 
 _TO_FALL_ASLEEP = 0.002  # seconds for a driver to take what has come, and to wait for more
+_LONGEST_PREEMPTION = 0.25  # seconds
 
 
 class Cancelled(KeyboardInterrupt):
@@ -63,6 +68,45 @@ class Cancel:
         if self._is_armed and all(stacks.package_of(each) != "fusetty" for each, _ in callers):
             self.has_struck = True
             raise Cancelled("explore interrupted this call, as a signal does")
+
+
+def send_a_signal() -> None:
+    """From another thread, once the main one has called main_thread.prepare()."""
+    pause(_TO_FALL_ASLEEP)
+    main_thread.interrupt(lambda _: None)
+
+
+class Preemption:
+    """Until end(), it holds up the write that brings the port's count to `sent` bytes."""
+
+    def __init__(self, port: Port, sent: int) -> None:
+        self._port, self._left, self._write = port, sent, os.write
+        self._answered, self.has_struck = threading.Event(), False
+        self._patches = pytest.MonkeyPatch()
+        self._patches.setattr(os, "write", self._write_and_wait)
+
+    def release(self) -> None:
+        """From another thread, when the reply has come."""
+        self._answered.set()
+
+    def end(self) -> None:
+        """The block has ended."""
+        self._patches.undo()
+        self.release()
+
+    def _write_and_wait(self, fd: int, data: bytes, /) -> int:
+        count = self._write(fd, data)
+        if self._left > 0 and self._is_the_port(fd):
+            self._left -= count
+            if self._left <= 0:
+                self.has_struck = True
+                self._answered.wait(_LONGEST_PREEMPTION)
+                pause(_TO_FALL_ASLEEP)  # another thread may be there to read it
+        return count
+
+    def _is_the_port(self, fd: int) -> bool:
+        path = os.path.realpath(f"/proc/self/fd/{fd}")
+        return path == self._port.path or path.startswith("/dev/tty")
 
 
 class Meanwhile:

@@ -59,7 +59,7 @@ class Options:
         self.timeout = None if timeout is None else as_seconds(timeout, "timeout", 0.001, 1e7)
         self.recover_within = as_seconds(recover_within or 0, "recover_within", 0, 86400)
         self.must_judge = as_flag(must_judge, "must_judge")
-        self._can = ["cancel", *["meanwhile"] * bool(self.meanwhile)]
+        self._can = ["cancel", "signal", "preempt", *["meanwhile"] * bool(self.meanwhile)]
         self.is_thorough = defaults.thorough if thorough is None else as_flag(thorough, "thorough")
         self._scope: dict[str, Any] = {
             "only": only,

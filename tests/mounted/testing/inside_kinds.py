@@ -43,6 +43,24 @@ def test_a_fixed_time(serial_port, line, explore, careful):
         assert value(reply, 1) == 1111
 
 
+@pytest.mark.parametrize(("period", "looks"), [(0.005, 40), (0.1, 2)])
+def test_a_sleep_in_a_loop(serial_port, line, explore, period, looks):
+    """It is no fixed sleep, and nor is the rest that follows it."""
+
+    def ask():
+        line.write(b"R1\n")
+        for _ in range(looks):
+            time.sleep(period)
+            if line.in_waiting >= 8:
+                break
+        reply = line.read_all()
+        time.sleep(0.05)
+        return value(reply, 1)
+
+    with Responder(serial_port, READINGS), explore(OSError, only="slow"):
+        assert ask() == 1111
+
+
 @both
 def test_a_deadline(serial_port, line, explore, careful):
     """The careful one also rests after a timeout, which is no patience."""

@@ -117,6 +117,8 @@ class Disturber:
         line = self._line
         if self._is_watching:
             self._log.add(direction, line.time, line.paced_frame_time, data)
+            if self._log.flushed_at is None and direction == "rx":
+                self._log.flushed_at = line.read_at()
         if self._active and self._active.direction != direction and self._silence.ticket:
             self._end_message()  # the other side has answered
         if not self._active and len(data) < self._bytes_before_next(direction):  # most do

@@ -24,6 +24,7 @@ class WireLog:
         self._strikes: list[float] = []
         self.end: float | None = None  # when the disturbances were ended
         self.first_read: float | None = None  # after a message that came slowly
+        self.flushed_at: float | None = None  # the last flush or open before any byte had come
 
     def add(self, direction: str, time: float, frame: float, data: bytes) -> None:
         """These bytes began at `time`, and each took `frame` seconds."""
@@ -45,4 +46,5 @@ class WireLog:
         """For ctl/NAME/.as-sent."""
         turns = [(turn.direction, turn.data.hex(), turn.start, turn.end) for turn in self._turns]
         times = {"strikes": self._strikes, "first_read": self.first_read, "end": self.end or now}
-        return json.dumps({"turns": turns, "frame_time": frame_time, **times}) + "\n"
+        facts = {"turns": turns, "frame_time": frame_time, "flushed_at": self.flushed_at}
+        return json.dumps(facts | times) + "\n"
