@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from fusetty.errors import Error
 from fusetty.explore.case import Case
-from fusetty.explore.outcome import Outcome
+from fusetty.explore.outcome import WRONG_RESULTS, Outcome
 from fusetty.explore.pairs import Pairs
 from fusetty.explore.planning import cases_in, within_budget
 from fusetty.explore.scope import KIND_NAMES, PAIRS
@@ -58,7 +58,8 @@ class Agenda:
 
     def learn(self, case: Case, outcome: Outcome) -> bool:
         """Returns whether the run counts as a case, and was not only made to measure something."""
-        counts = not case.is_probe
+        was_data = case.kind == "length" and outcome.problem in WRONG_RESULTS
+        counts = not (case.is_probe or was_data)
         for slowness in self._slowness:
             more, is_final = slowness.after(case, outcome)
             self._slow_to_come += more

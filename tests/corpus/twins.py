@@ -65,6 +65,13 @@ TWINS = [
         "if buffer.startswith(packet_of(kind, channel, payload), start):",
         "if len(buffer) - start >= length + 6:",
     ),
+    Twin(
+        "length",
+        "Binary",
+        "Threaded",
+        "                start += 1\n        del buffer[:-LONGEST]",
+        "                if len(payload) < length: break\n                start += 1",
+    ),
     Twin("lost", "Text", "Threaded", *_WAITS_FOR_GOOD),
     Twin("late", "Text", "Threaded", *_KEEPS_OLD_FRAMES),
     Twin("late", "Text", "Polling", *_KEEPS_WHAT_CAME),

@@ -16,6 +16,7 @@ from fusetty.model.disturbances.echo import Echo
 from fusetty.model.disturbances.flip import Flip
 from fusetty.model.disturbances.garbled import Garbled
 from fusetty.model.disturbances.late import Late
+from fusetty.model.disturbances.length import Length
 from fusetty.model.disturbances.lost import Lost
 from fusetty.model.disturbances.meanwhile import Meanwhile
 from fusetty.model.disturbances.midstream import Midstream
@@ -42,7 +43,7 @@ _OF_THE_WIRE: tuple[type[Disturbance], ...] = (
     *(Slow, Midstream, Garbled, Babble),
 )
 _OTHERS: tuple[type[Disturbance], ...] = (
-    *(Unsolicited, Rare, Reboot),
+    *(Length, Unsolicited, Rare, Reboot),
     *(Meanwhile, Cancel, Signal, Preempt, OtherAdapter),
 )
 KINDS = {kind.name: kind for kind in (*_OF_THE_WIRE, *_OTHERS)}

@@ -208,6 +208,7 @@ class CaseRun(Run):
         self._end_helpers()
         if judge and is_disturbed:
             judge.port_is_gone = tap.is_unplugged
+            judge.was_interrupted = bool(self._cancel and self._cancel.has_struck)
         if judge and error and is_cancelled and not self._is_stuck():
             judge.note_cancelled(error)
             block.swallows = True

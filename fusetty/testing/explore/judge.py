@@ -29,6 +29,7 @@ class Judge:
         self.permitted: Outcome | None = None  # the first error that was excused
         self.last_error: list[str] = []  # the traceback of the last one
         self.port_is_gone = False  # so errors are excused to the end of the test
+        self.was_interrupted = False  # our cancellation reached the call in the block
         self.skipped_cleanup = self.skipped_cleanup_inside = False
 
     def swallows(self, error: BaseException, block: Block) -> bool:
@@ -79,6 +80,9 @@ class Judge:
             if hides_a_cancellation(self._inside):
                 name = errors.name_of(self._inside)
                 outcome.effect = f"the driver raised {name} in place of the cancellation"
+                outcome.advice = _CANCEL_ADVICE
+            elif self.was_interrupted:
+                outcome.effect = f"the driver swallowed that, and so {outcome.effect}"
                 outcome.advice = _CANCEL_ADVICE
             return outcome
         if not self.port_is_gone:

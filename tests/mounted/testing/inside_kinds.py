@@ -119,6 +119,12 @@ def test_a_request_that_has_no_answer(serial_port, line, explore):
         assert read(line, 1) == 1234
 
 
+def test_data_that_looks_like_a_length(serial_port, line, explore):
+    with Responder(serial_port, {b"?": b"\2\7"}), explore(OSError, only="length split"):
+        line.write(b"?")
+        assert line.read(2) == b"\2\7"
+
+
 def test_a_device_that_takes_its_time(serial_port, line, explore):
     replies = READINGS | {b"R1\n": OneOf(b"V1=1111\n", Delayed(3, b"BUSY\n"))}
     with Responder(serial_port, replies, reboot=Steps(2, b"READY\n")):

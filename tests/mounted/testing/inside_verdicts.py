@@ -213,6 +213,15 @@ def test_a_signal_and_a_careful_driver(device, explore):
     check(explore, Careful(device), only="cancel")
 
 
+def test_an_interrupt_that_ends_the_readings(device, explore):
+    def readings(sensor):
+        with contextlib.suppress(KeyboardInterrupt):
+            yield sensor.read(1)
+
+    with Careful(device) as sensor, explore(SensorError, only="cancel"):
+        assert next(readings(sensor)) == 1111
+
+
 def test_a_cancelled_task(device, explore):
     class Queueing(Asynchronous):
         async def read(self, channel):

@@ -14,6 +14,7 @@ TWINS = {
     "a_reconnect_in_the_background": "--fusetty-case unplug-0-brief+unplug-",
 }
 CAREFUL = ["frames_that_end_by_silence", "a_request_that_has_no_answer"]
+CAREFUL += ["data_that_looks_like_a_length"]
 CAREFUL += ["a_sleep_in_a_loop[0.005-40]", "a_sleep_in_a_loop[0.1-2]"]
 CAREFUL += ["a_device_that_takes_its_time", *(f"{name}[careful]" for name in TWINS)]
 

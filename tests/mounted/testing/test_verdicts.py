@@ -19,6 +19,7 @@ FINDINGS = {
     "a_short_split_has_no_excuse": ("gave up", "the driver gave up (SensorError)"),
     "another_adapter": ("gave up", "--fusetty-case adapter-ftdi"),
     "a_signal": ("no recovery", "bad reply: b'V1=1111*88"),
+    "an_interrupt_that_ends_the_readings": ("unexpected exception", "driver swallowed that"),
     "a_cancelled_task": ("no recovery", "a request is under way"),
     "a_swallowed_cancellation": ("unexpected exception", "in place of the cancellation"),
     "meanwhile[Careful]": ("gave up", "Hold a lock"),

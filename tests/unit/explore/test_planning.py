@@ -29,7 +29,7 @@ def test_every_case_has_an_id_of_its_own_a_sentence_and_a_line_that_the_server_t
     assert len({case.id for case in cases}) == len(cases)
     for case in cases:
         ((disturbance, message),) = case.faults
-        assert parse(disturbance.line()) == disturbance
+        assert parse(disturbance.line()) == disturbance or case.kind == "length"
         assert message.label in case.sentence or case.id.startswith("midstream-tail")
 
 
@@ -136,3 +136,9 @@ def test_modbus_rtu_is_known_by_its_crc(reply, is_rtu):
 def test_a_garbled_request_keeps_its_end_and_the_commands_before_it(request_, facts, heard):
     cases = cases_of(request_, b"ok", only="garbled", facts=facts)
     assert [case.disturbances[0].as_heard(0, request_) for case in cases] == heard
+
+
+def test_only_a_byte_near_the_start_that_fits_the_size_is_taken_for_a_length():
+    (case,) = cases_of(b"R", bytes.fromhex("aa 00 03 40 41 42 03 07"), only="length")
+    assert case.disturbances[0].line() == "flip at=2 bit=7"
+    assert not cases_of(b"R", b"V1=1111\n", only="length")
