@@ -20,6 +20,9 @@ class Meanwhile(Intrusion):
     def cases(cls, conversation: Conversation) -> Iterator[Self]:
         yield from super().cases(conversation)
         yield from (cast(Self, MeanwhileSending(each.at)) for each in conversation.going("tx"))
+        for request, reply in conversation.requests():
+            if reply and not request.is_rest:
+                yield cast(Self, MeanwhileSent(request.at, request.end))
 
     def describe(self, message: Message) -> str:
         return f"the meanwhile function was started {self.when(message)}"
@@ -40,3 +43,17 @@ class MeanwhileSending(Meanwhile):
     @property
     def id(self) -> str:
         return f"{super().id}-sending"
+
+
+@dataclass(frozen=True)
+class MeanwhileSent(MeanwhileSending):
+    """It begins inside the write that brings the count to `sent`, and gets any lock let go then."""
+
+    sent: int = 0
+
+    def when(self, message: Message) -> str:
+        return f"just as {message.label} had been written"
+
+    @property
+    def id(self) -> str:
+        return f"{self.name}-{self.at}-sent"

@@ -14,6 +14,7 @@ from fusetty.explore.patience import Patience
 from fusetty.explore.record import Record
 from fusetty.explore.wiretap import QUIET, Wiretap
 from fusetty.host import main_thread
+from fusetty.model.disturbances.meanwhile import MeanwhileSent
 from fusetty.model.disturbances.preempt import Preempt
 from fusetty.model.disturbances.slow import Slow
 from fusetty.testing.explore import errors, leftovers, listeners
@@ -179,9 +180,11 @@ class CaseRun(Run):
         elif isinstance(first, Slow) and not first.pieces:
             self._nap = Nap(block, first.seconds)
             tap.call_at(cue.strikes, 1, self._nap.strike)
+        elif isinstance(first, MeanwhileSent) and self._meanwhile:
+            self._preemption = Preemption(tap.port, first.sent, self._meanwhile.strike)
         elif case.kind == "signal":
             main_thread.prepare()
-        tap.begin(case, self._intrude)
+        tap.begin(case, None if self._preemption else self._intrude)
         if case.is_at_once:  # a driver that listens gets time to notice
             yield from self._settle(tap, number)
         if "cancel" in case.kinds:

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import sys
 import threading
 from collections.abc import Callable
 from types import FrameType
@@ -20,6 +21,8 @@ __tracebackhide__ = True
 
 _TO_FALL_ASLEEP = 0.002  # seconds for a driver to take what has come, and to wait for more
 _LONGEST_PREEMPTION = 0.25  # seconds
+_LOCKS = (type(threading.Lock()), type(threading.RLock()))
+_YIELDS, _TO_TAKE_A_LOCK = 4, 0.001  # how often a thread gives way, and for how many seconds
 
 
 class Cancelled(KeyboardInterrupt):
@@ -77,9 +80,13 @@ def send_a_signal() -> None:
 
 
 class Preemption:
-    """Until end(), it holds up the write that brings the port's count to `sent` bytes."""
+    """Until end(), it holds up the write that brings the port's count to `sent` bytes.
 
-    def __init__(self, port: Port, sent: int) -> None:
+    With a `rival` to start there, the writer goes on, but gives way each time it lets a lock go.
+    """
+
+    def __init__(self, port: Port, sent: int, rival: Callable[[], object] | None = None) -> None:
+        self._rival, self._yields = rival, _YIELDS
         self._port, self._left, self._write = port, sent, os.write
         self._answered, self.has_struck = threading.Event(), False
         self._patches = pytest.MonkeyPatch()
@@ -93,6 +100,9 @@ class Preemption:
         """The block has ended."""
         self._patches.undo()
         self.release()
+        self._yields = 0
+        if sys.getprofile() == self._give_way:
+            sys.setprofile(None)
 
     def _write_and_wait(self, fd: int, data: bytes, /) -> int:
         count = self._write(fd, data)
@@ -100,9 +110,26 @@ class Preemption:
             self._left -= count
             if self._left <= 0:
                 self.has_struck = True
-                self._answered.wait(_LONGEST_PREEMPTION)
-                pause(_TO_FALL_ASLEEP)  # another thread may be there to read it
+                self._hold_up()
         return count
+
+    def _hold_up(self) -> None:
+        if self._rival:
+            self._rival()
+        else:
+            self._answered.wait(_LONGEST_PREEMPTION)
+        pause(_TO_FALL_ASLEEP)  # for another thread to take the reply, or to wait for a lock
+        if self._rival and not sys.getprofile():
+            sys.setprofile(self._give_way)
+
+    def _give_way(self, frame: FrameType, event: str, function: object) -> None:
+        """Python's locks are unfair: a thread that takes one again at once nearly always wins."""
+        is_of_a_lock = event == "c_return" and isinstance(getattr(function, "__self__", 0), _LOCKS)
+        if not self._yields:
+            sys.setprofile(None)
+        elif is_of_a_lock and getattr(function, "__name__", "") in ("release", "__exit__"):
+            self._yields -= 1
+            pause(_TO_TAKE_A_LOCK)
 
     def _is_the_port(self, fd: int) -> bool:
         path = os.path.realpath(f"/proc/self/fd/{fd}")

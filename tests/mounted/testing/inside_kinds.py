@@ -159,6 +159,25 @@ def test_a_request_in_pieces(serial_port, line, explore, careful):
         assert device.unmatched == []
 
 
+@both
+def test_a_lock_that_is_let_go(serial_port, line, explore, careful):
+    lock = threading.RLock()
+
+    def ask(channel):
+        with lock if careful else contextlib.nullcontext():
+            with lock:
+                line.reset_input_buffer()
+                line.write(b"R%d\n" % channel)
+            with lock:
+                return value(line.read_until(), channel)
+
+    with (
+        Responder(serial_port, READINGS),
+        explore(OSError, meanwhile=lambda: ask(2), only="meanwhile"),
+    ):
+        assert ask(1) == 1111
+
+
 class Reconnects:
     """A thread keeps the port open, and greets the device after each open."""
 
