@@ -7,9 +7,9 @@ from fusetty.far_ends.far_end import FarEnd
 from fusetty.far_ends.replay.replay import Replay
 from fusetty.far_ends.responder.frames import FrameLength, next_cut
 from fusetty.far_ends.responder.responder import Responder
+from fusetty.model.disturbances.checksum import modbus_crc
 from fusetty.model.disturbances.conversation import Message
 
-_MODBUS_POLYNOMIAL = 0xA001
 _MODBUS_SIZES = range(4, 257)
 
 
@@ -48,12 +48,4 @@ def _is_cut_up(function: FrameLength, request: bytes) -> bool:
 
 
 def _is_modbus_rtu(frame: bytes) -> bool:
-    """The CRC of a frame that ends in its own CRC is zero."""
-    if len(frame) not in _MODBUS_SIZES:
-        return False
-    crc = 0xFFFF
-    for byte in frame:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ _MODBUS_POLYNOMIAL * (crc & 1)
-    return not crc
+    return len(frame) in _MODBUS_SIZES and not modbus_crc(frame)

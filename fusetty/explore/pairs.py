@@ -14,7 +14,7 @@ from fusetty.model.disturbances.disturbance import Disturbance
 from fusetty.model.disturbances.of_device import OfDevice
 from fusetty.model.text import is_text
 
-_NEVER = ("adapter", "length", "meanwhile", "preempt", "signal", "slow")
+_NEVER = ("adapter", "checksum", "length", "meanwhile", "preempt", "signal", "slow")
 _NEVER_FIRST, _NEVER_SECOND = (*_NEVER, "cancel"), (*_NEVER, "midstream")
 _MESSAGES = 6  # of a recovery that are tried
 _TEXT_PAUSE = 0.05  # seconds; text is written in pieces

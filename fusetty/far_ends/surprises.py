@@ -160,11 +160,11 @@ class Surprises:
         if (wanted := self._wanted) is None:
             return 0
         at, (usual, *rare) = len(self._rare), choice.forms
-        asked = "" if self._request is None else f"to {show_bytes(self._request, _SHOWN)} "
+        asked = "" if self._request is None else f" to {show_bytes(self._request, _SHOWN)}"
         instead, forms = f"in place of {describe_reply(usual) or 'the usual one'}", []
         for which, form in enumerate(rare):
             shown = describe_reply(form) or f"its {ordinal(which + 1)} rare reply"
-            sentence = f"{asked}the device sent {shown} {instead}"
+            sentence = f"the device {'replied' if asked else 'sent'} {shown}{asked} {instead}"
             forms.append(Surprise("rare", at, "", which, sentence))
         self._rare.append(forms)
         for surprise in forms:

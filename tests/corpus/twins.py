@@ -50,6 +50,10 @@ _TAKES_WHAT_IS_THERE = (
     "self.buffer[:] = self.line.read(1) + (time.sleep(0.005) or self.line.read_all())",
 )
 _WAITS_FOR_GOOD = "self.heard.get(timeout=remaining)", "self.heard.get()"
+_IGNORES_THE_CRC = (
+    "if buffer.startswith(packet_of(kind, channel, payload), start):",
+    "if len(buffer) - start >= length + 6:",
+)
 _SLEEPS = "self.heard.get(timeout=remaining)", "time.sleep(0.1) or self.heard.get_nowait()"
 _FLUSHES_AFTERWARDS = _WRITES, f"{_WRITES}; self.line.reset_input_buffer()"
 _LISTENS_AFTERWARDS = _WRITES, f"{_WRITES}; self.heard = queue.Queue()"
@@ -58,13 +62,8 @@ TWINS = [
     Twin("noise", "Text", "Threaded", _FINDS_THE_START, 'line.decode().strip("\\0").encode()'),
     Twin("drop", "Text", "Blocking", "if line.endswith(line_of(body)[:-1]):", "if body:"),
     Twin("drop", "Stream", "Asynchronous", "if line.endswith(line_of(body)[:-1]):", "if body:"),
-    Twin(
-        "flip",
-        "Binary",
-        "Asynchronous",
-        "if buffer.startswith(packet_of(kind, channel, payload), start):",
-        "if len(buffer) - start >= length + 6:",
-    ),
+    Twin("flip", "Binary", "Asynchronous", *_IGNORES_THE_CRC),
+    Twin("checksum", "Binary", "Blocking", *_IGNORES_THE_CRC),
     Twin(
         "length",
         "Binary",

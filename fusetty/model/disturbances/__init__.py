@@ -9,6 +9,7 @@ from fusetty.errors import Error
 from fusetty.model.disturbances.adapter import OtherAdapter
 from fusetty.model.disturbances.babble import Babble
 from fusetty.model.disturbances.cancel import Cancel
+from fusetty.model.disturbances.checksum import Checksum
 from fusetty.model.disturbances.disturbance import Disturbance
 from fusetty.model.disturbances.drop import Drop
 from fusetty.model.disturbances.duplicate import Duplicate
@@ -43,7 +44,7 @@ _OF_THE_WIRE: tuple[type[Disturbance], ...] = (
     *(Slow, Midstream, Garbled, Babble),
 )
 _OTHERS: tuple[type[Disturbance], ...] = (
-    *(Length, Unsolicited, Rare, Reboot),
+    *(Checksum, Length, Unsolicited, Rare, Reboot),
     *(Meanwhile, Cancel, Signal, Preempt, OtherAdapter),
 )
 KINDS = {kind.name: kind for kind in (*_OF_THE_WIRE, *_OTHERS)}

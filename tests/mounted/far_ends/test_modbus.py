@@ -156,7 +156,7 @@ def test_exploring_has_rare_replies_with_nothing_declared(serial_port, meter):
     busy, failure, other = device._surprises.possible()
     assert (usual.registers, device._frames_end_by_silence) == ([111], True)
     assert busy.sentence == (
-        "to 01 03 00 00 00 01 84 0a the device sent exception 6, busy (01 83 06 c1 32) "
+        "the device replied exception 6, busy (01 83 06 c1 32) to 01 03 00 00 00 01 84 0a "
         "in place of 01 03 02 00 6f f8 68"
     )
     assert [read(each)[1].exception_code for each in (busy, failure)] == [6, 4]

@@ -65,7 +65,9 @@ def test_surprises_leave_the_values_as_a_real_device_would(serial_port, saved):
         return talk(serial_port, device, [(b"SET 5\n", to_set), (b"GET\n", to_get)], *wanted)
 
     cases = converse(b"OK\n", b"5\n")
-    assert cases["rare-0-0"].sentence == r'to "SET 5" the device sent "NOT 5\n" in place of "OK\n"'
+    assert (
+        cases["rare-0-0"].sentence == r'the device replied "NOT 5\n" to "SET 5" in place of "OK\n"'
+    )
     converse(b"NOT 5\n", b"1\n", cases["rare-0-0"])
     converse(b"OK\nUP\n", b"1\n", cases["reboot-behind-0"])
     converse(b"OK\nALARM 5\n", b"5\n", cases["unsolicited-behind-0-0"])

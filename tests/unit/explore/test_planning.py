@@ -29,7 +29,7 @@ def test_every_case_has_an_id_of_its_own_a_sentence_and_a_line_that_the_server_t
     assert len({case.id for case in cases}) == len(cases)
     for case in cases:
         ((disturbance, message),) = case.faults
-        assert parse(disturbance.line()) == disturbance or case.kind == "length"
+        assert parse(disturbance.line()) == disturbance or case.kind in ("checksum", "length")
         assert message.label in case.sentence or case.id.startswith("midstream-tail")
 
 
@@ -142,3 +142,21 @@ def test_only_a_byte_near_the_start_that_fits_the_size_is_taken_for_a_length():
     (case,) = cases_of(b"R", bytes.fromhex("aa 00 03 40 41 42 03 07"), only="length")
     assert case.disturbances[0].line() == "flip at=2 bit=7"
     assert not cases_of(b"R", b"V1=1111\n", only="length")
+
+
+@pytest.mark.parametrize(
+    ("replies", "places"),
+    [
+        (["0103020007f986"], [0, 1, 2, 4]),  # Modbus RTU
+        (["ff86019a400000009f", "ff8601f44000000045"], [1, 2, 3, 4]),  # a negated sum
+        (["ff86019a400000009f"], []),  # which one message may fit by chance
+        (["ff86019a400000009f", "ff8601f44000000046"], []),
+        (["aa8b8b8b8b", "aa9c9c9c9c"], []),  # each byte is the XOR of three like it
+        ([b"$AB,1*1E\r\n".hex()], [1, 2, 3, 4]),
+        ([b"$AB,1*1F\r\n".hex()], []),
+    ],
+)
+def test_a_bit_is_inverted_only_under_a_checksum_that_is_surely_one(replies, places):
+    turns = [each for reply in replies for each in (b"R", bytes.fromhex(reply))]
+    cases = cases_of(*turns, block=2, only="checksum")
+    assert [case.disturbances[0].at for case in cases] == places

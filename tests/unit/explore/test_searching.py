@@ -117,7 +117,7 @@ def test_only_a_thorough_search_wants_success_after_a_split_and_it_shrinks_the_p
 def test_a_pass_says_what_it_proves_and_what_to_add():
     _, text = searched({"split": Outcome.right()}, Outcome.permitted("Timeout"), only=None)
     assert "4 cases gave the right value, and 25 a permitted error: Timeout." in text
-    assert "babble, length, pairs (thorough=True)" in text
+    assert "babble, checksum, length, pairs (thorough=True)" in text
     assert "unsolicited (Responder(unsolicited=[...]))" in text
     assert "proves only" not in text
 
