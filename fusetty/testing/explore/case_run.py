@@ -253,12 +253,14 @@ class CaseRun(Run):
         other.join()
         with contextlib.suppress(Error, OSError):  # the test has removed the port
             status = tap.port.status()
-            # The function may be close(), and then the port is as good as unplugged.
-            judge.port_is_gone |= other.has_struck and not status["open"]
             sent = status["counters"]["tx"] - self._sent_before
+            has_spoken = sent > self._baseline.blocks[number].sent
+            # The function may be close(), and then the port is as good as unplugged. But if it has
+            # spoken and failed, the driver has closed the port because the two calls collided.
+            is_closed = other.has_struck and not status["open"]
+            judge.port_is_gone |= is_closed and not (has_spoken and other.error)
             is_alone = bool(self._case and self._case.kinds == ("meanwhile",))
-            both_spoke = sent > self._baseline.blocks[number].sent and not judge.port_is_gone
-            judge.note_meanwhile(other.error, both_spoke and is_alone)
+            judge.note_meanwhile(other.error, has_spoken and is_alone and not judge.port_is_gone)
 
     def _keep_lists_in_step(self, number: int, has_ended: bool) -> None:
         """A retry must not use up a reply that a list holds for after the block."""

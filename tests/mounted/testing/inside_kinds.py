@@ -178,6 +178,28 @@ def test_a_lock_that_is_let_go(serial_port, line, explore, careful):
         assert ask(1) == 1111
 
 
+@both
+def test_a_driver_that_closes_its_port_when_two_calls_collide(serial_port, line, explore, careful):
+    lock, callers = threading.Lock() if careful else contextlib.nullcontext(), []
+
+    def ask(channel):
+        with lock:
+            callers.append(channel)
+            line.write(b"R%d\n" % channel)
+            time.sleep(0.5)
+            if callers != [channel]:
+                line.close()
+                raise OSError("a reply to another request has come")
+            callers.clear()
+            return value(line.read_until(), channel)
+
+    with (
+        Responder(serial_port, READINGS),
+        explore(OSError, meanwhile=lambda: ask(2), only="meanwhile"),
+    ):
+        assert ask(1) == 1111
+
+
 class Reconnects:
     """A thread keeps the port open, and greets the device after each open."""
 

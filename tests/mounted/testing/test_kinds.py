@@ -12,6 +12,7 @@ TWINS = {
     "a_flush_that_races": "--fusetty-case midstream-tail-",
     "a_request_in_pieces": "started as the request began",
     "a_lock_that_is_let_go": "Hold a lock",
+    "a_driver_that_closes_its_port_when_two_calls_collide": "Hold a lock",
     "a_reconnect_in_the_background": "--fusetty-case unplug-0-brief+unplug-",
 }
 CAREFUL = ["frames_that_end_by_silence", "a_request_that_has_no_answer"]
