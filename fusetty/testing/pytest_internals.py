@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from types import FrameType
@@ -37,6 +38,12 @@ def wraps_a_setup_method(definition: Any) -> bool:
 def tear_down_for(session: pytest.Session, item: pytest.Item | None) -> None:
     """End the scopes that the next test is not in. With None, end them all."""
     session._setupstate.teardown_exact(item)
+
+
+def as_argument(item: pytest.Item) -> str:
+    """The argument that selects this test, in the directory in which pytest was started."""
+    file = os.path.relpath(item.path, item.config.invocation_params.dir)
+    return f"{file}::{item.nodeid.partition('::')[2]}"
 
 
 def has_rewritten_asserts(frame: FrameType) -> bool:

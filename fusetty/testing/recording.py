@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import fusetty
+from fusetty.testing.pytest_internals import as_argument
 
 _LONGEST_NAME = 120  # characters
 
@@ -37,8 +38,7 @@ def recorded_port(
     if device is not None:
         yield from _recording(serial_port, device, path, request.config)
         return
-    node = str(request.config.cwd_relative_nodeid(request.node.nodeid))
-    renewal = f"pytest --fusetty-record=/dev/ttyUSB0 {shlex.quote(node)}"
+    renewal = f"pytest --fusetty-record=/dev/ttyUSB0 {shlex.quote(as_argument(request.node))}"
     if not path.exists():
         pytest.fail(
             f"there is no recording at {path}; connect the device, and run: {renewal}", False

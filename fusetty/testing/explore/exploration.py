@@ -22,6 +22,7 @@ from fusetty.testing.explore.copies import Copies, name_of
 from fusetty.testing.explore.options import Defaults
 from fusetty.testing.explore.run import Baseline, Run
 from fusetty.testing.explore.verdict import Verdict
+from fusetty.testing.pytest_internals import as_argument
 
 _SLOW = 10  # seconds of real time, from which on the simulated clock is worth a mention
 _RESTS = (1, 5, 30)  # seconds; the values of recover_within that the report may suggest
@@ -161,7 +162,7 @@ class Exploration:
 
     def _how_to_run(self, case: Case) -> str:
         config = self._config
-        words = ["pytest", config.cwd_relative_nodeid(self._item.nodeid)]
+        words = ["pytest", as_argument(self._item)]
         if clock := config.getoption("fusetty_clock", None):
             words.append(f"--fusetty-clock={clock}")
         words += (f"--fusetty-{x}" for x in ("dev", "thorough") if config.getoption(f"fusetty_{x}"))

@@ -132,6 +132,12 @@ ONE_BUG = """
 """
 
 
+def test_the_command_of_a_report_suits_the_directory_that_pytest_ran_in(tmp_path):
+    (below := tmp_path / "below").mkdir()
+    output = run(below, ONE_BUG, f"--rootdir={tmp_path}", clock="real").output
+    assert "Run it alone: pytest test_it.py::" in output
+
+
 def test_the_report_and_its_command(tmp_path):
     output = run(tmp_path, ONE_BUG, clock="real").output
     report = re.sub(r"\d\.\d{3}  ", "0.000  ", output)
