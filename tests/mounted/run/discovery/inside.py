@@ -19,6 +19,7 @@ import fusetty
 from fusetty.host import launcher
 from tests.mounted.run.discovery import finders
 from tests.mounted.run.discovery.finders import ATTRIB, CREATE, DELETE, Inotify, heard, monitor
+from tests.mounted.tools import until
 
 BOARD = {"vid": 0x2341, "pid": 0x43, "manufacturer": "Acme", "product": "Board One", "serial": "77"}
 BY_ID = "/dev/serial/by-id/usb-Acme_Board_One_77-if00"
@@ -314,7 +315,8 @@ def test_whoever_opens_it_too_early_or_late_gets_an_error_and_never_a_file(add):
             opened.append(os.fstat(fd).st_dev)
             os.close(fd)
 
-    (thread := threading.Thread(target=keep_opening)).start()
+    (thread := threading.Thread(target=keep_opening, daemon=True)).start()
+    until(lambda: opened)  # on a busy machine it may miss every one of the short stays
     for _ in range(20):
         port.unplug()
         port.plug()
