@@ -19,7 +19,6 @@ import fusetty
 from fusetty.host import launcher
 from tests.mounted.run.discovery import finders
 from tests.mounted.run.discovery.finders import ATTRIB, CREATE, DELETE, Inotify, heard, monitor
-from tests.mounted.tools import until
 
 BOARD = {"vid": 0x2341, "pid": 0x43, "manufacturer": "Acme", "product": "Board One", "serial": "77"}
 BY_ID = "/dev/serial/by-id/usb-Acme_Board_One_77-if00"
@@ -304,7 +303,7 @@ def test_mounts_that_add_ports_at_once_never_share_a_name(fusetty_mount):
 
 
 def test_whoever_opens_it_too_early_or_late_gets_an_error_and_never_a_file(add):
-    port, stop, opened = add("ftdi"), threading.Event(), []
+    port, stop, opened, has_opened = add("ftdi"), threading.Event(), [], threading.Event()
 
     def keep_opening():
         while not stop.is_set():
@@ -313,10 +312,11 @@ def test_whoever_opens_it_too_early_or_late_gets_an_error_and_never_a_file(add):
             except OSError:
                 continue
             opened.append(os.fstat(fd).st_dev)
+            has_opened.set()
             os.close(fd)
 
     (thread := threading.Thread(target=keep_opening, daemon=True)).start()
-    until(lambda: opened)  # on a busy machine it may miss every one of the short stays
+    has_opened.wait(60)  # on a busy machine it may miss every one of the short stays
     for _ in range(20):
         port.unplug()
         port.plug()
