@@ -104,10 +104,8 @@ class Debuggers:
             return number
         for thread in self._tracer.tracees:
             with ignoring(OSError):
-                if (_pid_namespace(thread), processes.status_of(thread, "NSpid")) == (
-                    theirs,
-                    number,
-                ):
+                is_theirs = _pid_namespace(thread) == theirs
+                if is_theirs and processes.status_of(thread, "NSpid") == number:
                     return thread
         return 0
 

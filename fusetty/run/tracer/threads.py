@@ -201,7 +201,7 @@ class Tracer:
     def _begin_anew(self, tracee: Tracee) -> None:
         log.debug("process %d has made an exec", tracee.thread)
         tracee.executed()
-        if not has_timeouts(tracee.thread):
+        if Follow.SOCKET_TIMEOUT in tracee.inheritance() and not has_timeouts(tracee.thread):
             tracee.unfollow(Follow.SOCKET_TIMEOUT)
         if (former := ptrace.event_message(tracee.thread)) != tracee.thread:
             self._forget(former)  # a thread that execs takes its leader's number
